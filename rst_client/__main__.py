@@ -1,0 +1,3 @@
+from rst_client.cli import main
+
+main(prog_name="rst")

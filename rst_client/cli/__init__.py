@@ -1,0 +1,20 @@
+"""The `rst` program. Commands import the heavy libraries only when they run."""
+
+import click
+
+from rste import __version__
+from rste.terminal import Program, commands_in
+
+
+@click.group(
+    cls=Program,
+    commands=commands_in(__name__),
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__)
+def main() -> None:
+    """The operator's end of an RSTE station.
+
+    STATION is tcp://HOST:PORT, tls://HOST:PORT, serial:///dev/ttyUSB0?baud=9600 or
+    modem:///dev/ttyS0?number=5551234. The password is taken from RSTE_PASSWORD, or asked for.
+    """

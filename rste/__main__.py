@@ -1,0 +1,3 @@
+from rste.cli import main
+
+main(prog_name="rste")

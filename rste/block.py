@@ -1,0 +1,128 @@
+"""The form in which samples travel."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import IntFlag
+from fnmatch import fnmatchcase
+from math import ceil
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rste.times import NS_PER_S
+
+# Time stamps in miniSEED 2 come in steps of this size, so less is no evidence of a tear.
+_JOIN_TOLERANCE_NS = 100_000
+
+
+class Quality(IntFlag):
+    """What miniSEED can say about a stretch of samples."""
+
+    NONE = 0
+    CALIBRATION = 1
+    TIME_QUESTIONABLE = 2
+    CLOCK_LOCKED = 4
+    SATURATED = 8
+    CLIPPED = 16
+    SPIKES = 32
+    GLITCHES = 64
+    MISSING_DATA = 128
+    SYNC_ERROR = 256
+    FILTER_CHARGING = 512
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    """Evenly spaced samples without a gap. A source keeps the same channels together."""
+
+    channels: tuple[str, ...]  # NET.STA.LOC.CHA, one a row
+    start_ns: int
+    rate_hz: float
+    samples: NDArray[Any]  # channels x samples; int32, float32 or float64; never written to
+    flags: Quality = Quality.NONE
+    timing_quality_percent: int | None = None
+
+    def __len__(self) -> int:
+        return int(self.samples.shape[1])
+
+    @property
+    def period_ns(self) -> float:
+        return NS_PER_S / self.rate_hz
+
+    @property
+    def end_ns(self) -> int:
+        """When the sample after the last one is due."""
+        return self.time_ns(len(self))
+
+    def time_ns(self, index: int) -> int:
+        return self.start_ns + round(index * self.period_ns)
+
+    def index_at(self, time_ns: int) -> int:
+        """The first sample at or after a time, from 0 to the block's length."""
+        return min(max(ceil((time_ns - self.start_ns - 1) / self.period_ns), 0), len(self))
+
+    def part(self, first: int, stop: int | None = None) -> "Block":
+        return replace(self, start_ns=self.time_ns(first), samples=self.samples[:, first:stop])
+
+    def between(self, start_ns: int, end_ns: int) -> "Block":
+        return self.part(self.index_at(start_ns), self.index_at(end_ns))
+
+    def select(self, patterns: Sequence[str]) -> "Block":
+        """Only the channels that match, which may be none."""
+        rows = [row for row, channel in enumerate(self.channels) if matches(channel, patterns)]
+        if len(rows) == len(self.channels):
+            return self
+        channels = tuple(self.channels[row] for row in rows)
+        return replace(self, channels=channels, samples=self.samples[rows])
+
+    def rows(self) -> Iterator["Block"]:
+        for row, channel in enumerate(self.channels):
+            yield replace(self, channels=(channel,), samples=self.samples[row : row + 1])
+
+    def starts_at(self, time_ns: int) -> bool:
+        return abs(self.start_ns - time_ns) <= self.period_ns / 2
+
+
+def site_of(channel: str) -> str:
+    """NET.STA.LOC: the components of one sensor share it."""
+    return channel.rpartition(".")[0]
+
+
+def matches(channel: str, patterns: Iterable[str]) -> bool:
+    """A pattern with dots is compared with the whole code, one without with its last part."""
+    channel = channel.upper()
+    return any(
+        fnmatchcase(channel if "." in pattern else channel.rpartition(".")[2], pattern.upper())
+        for pattern in patterns
+    )
+
+
+def join(blocks: Iterable[Block]) -> list[Block]:
+    """As few blocks as hold the same samples, times and flags. Give each channel in time order."""
+    runs: list[list[Block]] = []
+    latest: dict[tuple[str, ...], tuple[list[Block], int]] = {}
+    for block in blocks:
+        if not len(block) or not block.channels:
+            continue
+        run, length = latest.get(block.channels, ([], 0))
+        if not run or not _continues(run[0], length, block):
+            run, length = [], 0
+            runs.append(run)
+        run.append(block)
+        latest[block.channels] = run, length + len(block)
+    return [
+        replace(run[0], samples=np.hstack([b.samples for b in run])) if run[1:] else run[0]
+        for run in runs
+    ]
+
+
+def _continues(first: Block, length: int, block: Block) -> bool:
+    tear_ns = abs(block.start_ns - first.time_ns(length))
+    return (
+        tear_ns <= min(_JOIN_TOLERANCE_NS, first.period_ns / 2)
+        and block.rate_hz == first.rate_hz
+        and block.samples.dtype == first.samples.dtype
+        and block.flags == first.flags
+        and block.timing_quality_percent == first.timing_quality_percent
+    )

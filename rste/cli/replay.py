@@ -1,0 +1,66 @@
+"""Replaying recordings."""
+
+import asyncio
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from rste import folder, text
+from rste.config import Config, load
+from rste.errors import RsteError
+from rste.formats.report import Report
+from rste.fs import DiskFileSystem, FileSystem, RamFileSystem, configs
+from rste.terminal import complain, say
+
+_RAM_BYTES = 4_000_000_000
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--config", "config_file", type=click.Path(path_type=Path), help="Settings to use.")
+@click.option("--each", is_flag=True, help="Treat each file as a separate recording.")
+@click.option(
+    "--into",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Store the events in this station folder, and use its config unless one is given.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print one event report a line.")
+def replay(
+    files: tuple[str, ...], config_file: Path | None, each: bool, into: Path | None, as_json: bool
+) -> None:
+    """Run miniSEED files through the station's detector, as fast as it goes.
+
+    Without a config, the settings are chosen to suit the channels and rates in the data.
+    """
+    from rste import replay as player
+    from rste.mailbox import Bus
+    from rste.task import Context
+
+    found = 0
+
+    def show(report: Report) -> None:
+        nonlocal found
+        found += 1
+        if as_json:
+            click.echo(report.to_bytes(), nl=False)
+        else:
+            say(f"{report.summary()}  {report.input if each else ''}".rstrip())
+
+    failed = False
+    with ExitStack() as stack:
+        fs: FileSystem = RamFileSystem(_RAM_BYTES)
+        if into:
+            stack.enter_context(folder.locked(into))
+            fs, config_file = DiskFileSystem(into), config_file or into / configs.RUNNING
+        context = Context(Bus(), load(config_file) if config_file else Config(), fs)
+        for recording in [(file,) for file in files] if each else [files]:
+            try:
+                asyncio.run(player.replay(context, recording, show, keep=bool(into)))
+            except RsteError as error:
+                complain(str(error))
+                failed = True
+    if not as_json and (found or not failed):
+        say(text.count(found, "event") + (f", stored in {into}" if into and found else ""))
+    if failed:
+        raise SystemExit(1)

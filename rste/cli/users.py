@@ -1,0 +1,65 @@
+"""Managing who may call a station."""
+
+from pathlib import Path
+
+import click
+
+from rste import folder
+from rste.cli.station import directory_argument
+from rste.errors import RsteError
+from rste.terminal import ask_password, say
+from rste.users import Role, User, Users
+
+
+@click.group()
+def user() -> None:
+    """Add and remove users, and change passwords.
+
+    Passwords are taken from RSTE_PASSWORD, or asked for. A running station uses a change from
+    the next login on.
+    """
+
+
+@user.command("list")
+@directory_argument
+def list_(directory: Path) -> None:
+    """List the users and their roles."""
+    for found in Users(folder.require(directory)).all():
+        say(f"{found.name:20} {found.role}")
+
+
+@user.command()
+@directory_argument
+@click.argument("name")
+@click.option(
+    "--role", type=click.Choice([r.value for r in Role]), default="read-only", show_default=True
+)
+def add(directory: Path, name: str, role: str) -> None:
+    """Add a user."""
+    users = Users(folder.require(directory))
+    users.add(name, Role(role), ask_password(f"New password for {name}", new=True))
+    say(f"added {name} ({role})")
+
+
+@user.command()
+@directory_argument
+@click.argument("name")
+def password(directory: Path, name: str) -> None:
+    """Change a user's password."""
+    users = Users(folder.require(directory))
+    users.set_password(name, ask_password(f"New password for {name}", new=True))
+    say(f"changed the password of {name}")
+
+
+@user.command()
+@directory_argument
+@click.argument("name")
+def remove(directory: Path, name: str) -> None:
+    """Remove a user, unless it is the last operator."""
+    users = Users(folder.require(directory))
+    if [found for found in users.all() if found.role == Role.OPERATOR] == [
+        User(name, Role.OPERATOR)
+    ]:
+        raise RsteError(f"{name} is the last operator; add another first")
+    users.remove(name)
+    say(f"removed {name}")

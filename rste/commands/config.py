@@ -1,0 +1,52 @@
+"""Commands that show and change the config."""
+
+import click
+
+from rste.commands.base import Call, command
+from rste.config.load import MAX_CONFIG_BYTES
+from rste.errors import RsteError
+from rste.fs import served
+from rste.fs.storage import Storage
+from rste.messages.control import ActivateConfig
+
+
+@command("config")
+@click.argument("version", type=int, required=False)
+async def show(call: Call, version: int | None) -> str:
+    """Show the running config, or an earlier version."""
+    return await call.task.storage(lambda storage: storage.configs.source(version))
+
+
+@command("config history")
+async def history(call: Call) -> str:
+    """List the versions of the config."""
+    versions = await call.task.storage(lambda storage: storage.configs.history())
+    return "\n".join(f"{v.number:4}  {v.time}  {v.origin}" for v in versions) + "  (running)"
+
+
+@command("config activate", changes_station=True)
+@click.argument("file")
+async def activate(call: Call, file: str) -> str:
+    """Check a file that was sent, and make it the running config."""
+
+    def read(storage: Storage) -> bytes:
+        path = served.find_file(storage.fs, served.UPLOADS if "/" not in file else "", file)
+        with storage.fs.open(path) as opened:
+            return opened.read(MAX_CONFIG_BYTES + 1)
+
+    data = await call.task.storage(read)
+    return await call.task.bus.request(ActivateConfig(data, file, call.user.name))
+
+
+@command("config rollback", changes_station=True)
+@click.argument("version", type=int, required=False)
+async def rollback(call: Call, version: int | None) -> str:
+    """Run an earlier version again, by default the one before this."""
+    if version is None:
+        versions = await call.task.storage(lambda storage: storage.configs.history())
+        if len(versions) < 2:
+            raise RsteError("there is no earlier config")
+        version = versions[-2].number
+    source = await call.task.storage(lambda storage: storage.configs.source(version))
+    request = ActivateConfig(source.encode(), f"rollback to {version}", call.user.name)
+    return await call.task.bus.request(request)

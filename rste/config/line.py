@@ -1,0 +1,29 @@
+"""Settings for callers."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from rste.config.section import BoxOnly, Kept, Section
+from rste.links.address import Address, names_local_path
+
+DEFAULT_LISTENER = "tcp://127.0.0.1:1649"
+
+
+def _parses(url: str) -> str:
+    Address.parse(url)
+    return url
+
+
+Url = Annotated[str, AfterValidator(_parses)]
+
+
+class LineSettings(Section):
+    listen: Annotated[list[Url], Kept(), BoxOnly(names_local_path)] = Field(
+        default=[DEFAULT_LISTENER], max_length=16
+    )
+    """Where the station answers calls."""
+    plain_login: bool = False
+    """Take a stock Kermit's clear-text login from the network too."""
+    idle_timeout_s: float = Field(default=600, ge=10, le=86400)
+    """A caller who asks nothing for this long is logged out."""

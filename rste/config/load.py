@@ -1,0 +1,144 @@
+"""From the bytes of a TOML file to a checked config, or to errors with line, key and reason."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from rste import text
+from rste.config.schema import Config
+from rste.config.section import Section, SettingError
+from rste.errors import RsteError
+
+MAX_CONFIG_BYTES = 256_000
+_MOST_ERRORS = 5
+
+KeyPath = tuple[str | int, ...]
+
+
+class ConfigError(RsteError):
+    pass
+
+
+def load(path: Path) -> Config:
+    return parse(read(path), str(path))
+
+
+def read(path: Path) -> str:
+    with path.open("rb") as file:
+        return decode(file.read(MAX_CONFIG_BYTES + 1), str(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    if len(data) > MAX_CONFIG_BYTES:
+        raise ConfigError(f"{name}: a config may hold at most {text.size(MAX_CONFIG_BYTES)}")
+    return text.decode(data)
+
+
+def parse(source: str, name: str) -> Config:
+    """Check a whole config."""
+    return check(build(parse_toml(source, name), source, name), source, name)
+
+
+def parse_toml(source: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(source)
+    except RecursionError:
+        raise ConfigError(f"{name}: values are nested too deeply") from None
+    except ValueError as error:
+        reason, _, place = str(error).partition(" (at ")
+        lines = source.rstrip("\n").split("\n")
+        number = int(found[1]) if (found := re.match(r"line (\d+)", place)) else len(lines)
+        quoted = text.one_line("".join(lines[number - 1 : number]).strip()[:60])
+        raise ConfigError(f"{name}, line {number}: not TOML: {reason}: {quoted}") from None
+
+
+def build(table: dict[str, Any], source: str, name: str) -> Config:
+    """Check each setting by itself."""
+    try:
+        return Config.model_validate(table)
+    except ValidationError as invalid:
+        problems = map(_explain, invalid.errors()[:_MOST_ERRORS])
+        raise ConfigError("\n".join(locate(source, name, *p) for p in problems)) from None
+
+
+def check(config: Config, source: str, name: str) -> Config:
+    """Check the tables against each other."""
+    for path, section in sections(config):
+        try:
+            section.check(config)
+        except SettingError as error:
+            raise ConfigError(locate(source, name, (*path, error.key), str(error))) from None
+    return config
+
+
+def sections(value: object, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Section]]:
+    """Every table of a config with its place, outer ones first."""
+    children: list[tuple[str | int, object]] = []
+    if isinstance(value, Section):
+        yield path, value
+        fields = type(value).model_fields
+        children = [(fields[name].alias or name, child) for name, child in value]
+    elif isinstance(value, dict):
+        children = list(value.items())
+    elif isinstance(value, list):
+        children = list(enumerate(value))
+    for key, child in children:
+        yield from sections(child, (*path, key))
+
+
+def dotted(path: KeyPath) -> str:
+    return ".".join(part for part in path if isinstance(part, str))
+
+
+def locate(source: str, name: str, path: KeyPath, reason: str) -> str:
+    """An error message with the line of the key, or else of the nearest table around it."""
+    lines = _key_lines(source)
+    number = next((lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in lines), None)
+    place = f"{name}, line {number}" if number else name
+    return text.one_line(f"{place}: {dotted(path)}: {reason}")
+
+
+def _explain(error: ErrorDetails) -> tuple[KeyPath, str]:
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, SettingError):
+        return (*error["loc"], cause.key), str(cause)
+    if cause:
+        return error["loc"], str(cause)
+    if error["type"] == "missing":
+        return error["loc"], "must be set"
+    if error["type"] in ("model_type", "dict_type"):
+        return error["loc"], f"must be a table, as in [{dotted(error['loc'])}]"
+    reason = re.sub(r"^\w+ should", "must", error["msg"]).replace("a valid ", "of type ")
+    return error["loc"], f"{reason}, not {error['input']!r:.40}"
+
+
+def _key_lines(source: str) -> dict[KeyPath, int]:
+    lines: dict[KeyPath, int] = {}
+    latest_item: dict[KeyPath, int] = {}  # of each array of tables
+    table: KeyPath = ()
+    for number, line in enumerate(source.split("\n"), 1):
+        if header := re.match(r"\s*(\[\[?)([^][=,]+)\]\]?\s*(#|$)", line):
+            table, parts = (), _split_key(header[2])
+            for depth, part in enumerate(parts, 1):
+                table += (part,)
+                if header[1] == "[[" and depth == len(parts):
+                    latest_item[table] = latest_item.get(table, -1) + 1
+                if table in latest_item:
+                    table += (latest_item[table],)
+            path = table
+        elif key := re.match(r"([^#=]+)=", line):
+            path = table + _split_key(key[1])
+        else:
+            continue
+        for depth in range(1, min(len(path), 8) + 1):
+            lines.setdefault(path[:depth], number)
+    return lines
+
+
+def _split_key(key: str) -> tuple[str, ...]:
+    return tuple(part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.\s]+", key)[:8])

@@ -1,0 +1,93 @@
+"""The rules for a config that came over a line."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from rste.config.load import (
+    ConfigError,
+    KeyPath,
+    build,
+    check,
+    dotted,
+    locate,
+    parse_toml,
+    sections,
+)
+from rste.config.schema import Config
+from rste.config.section import BoxOnly, Kept
+
+
+@dataclass(frozen=True)
+class Merged:
+    config: Config
+    source: str
+    kept: list[str]  # the keys that were taken from the running config
+
+
+def merge(source: str, name: str, running_source: str, running: Config) -> Merged:
+    """Complete a pushed config from the running one; refuse it if it touches the box's own."""
+    if not parse_toml(source, name):
+        raise ConfigError(f"{name} holds no settings")
+    try:
+        document, old = tomlkit.parse(source), tomlkit.parse(running_source)
+    except TOMLKitError as error:
+        raise ConfigError(f"{name}: not TOML: {error}") from None
+    own = _box_only(running)
+    paths = [path for path, _, mark in _marked(running) if isinstance(mark, Kept)]
+    kept = [dotted(path) for path in (*paths, *own) if _graft(document, old, path, own.get(path))]
+    merged_source = tomlkit.dumps(document)
+    config = build(parse_toml(merged_source, name), source, name)
+    # Before the checks across tables, which may look at the files that these settings name.
+    wanted = _box_only(config)
+    for path in {**wanted, **own}:
+        if wanted.get(path) != own.get(path):
+            reason = "names a program or a local path, so it can be changed only on the box"
+            raise ConfigError(locate(source, name, path, reason))
+    return Merged(check(config, source, name), merged_source, kept)
+
+
+def _marked(config: Config) -> Iterator[tuple[KeyPath, Any, object]]:
+    for path, section in sections(config):
+        for key, field in type(section).model_fields.items():
+            for mark in field.metadata:
+                yield (*path, field.alias or key), getattr(section, key), mark
+
+
+def _box_only(config: Config) -> dict[KeyPath, list[Any]]:
+    """The box-only values at each place that has any."""
+    found = {}
+    for path, value, mark in _marked(config):
+        items = value if isinstance(value, list) else [value]
+        if isinstance(mark, BoxOnly) and (own := [i for i in items if i and mark.when(i)]):
+            found[path] = own
+    return found
+
+
+def _graft(new: Any, old: Any, path: KeyPath, own: list[Any] | None) -> bool:
+    """Copy what `new` lacks on the way down `path`, or the box's own items of a list."""
+    for key in path:
+        if not _has(old, key) or not _can_hold(new, key):
+            return False
+        if not _has(new, key):
+            if isinstance(key, int):
+                new.append(old[key])
+            else:
+                new[key] = old[key]
+            return True
+        new, old = new[key], old[key]
+    missing = [item for item in own or () if isinstance(new, list) and item not in new]
+    for item in missing:
+        new.append(item)
+    return bool(missing)
+
+
+def _can_hold(container: Any, key: str | int) -> bool:
+    return isinstance(container, list if isinstance(key, int) else dict)
+
+
+def _has(container: Any, key: str | int) -> bool:
+    return key < len(container) if isinstance(key, int) else key in container

@@ -1,0 +1,47 @@
+"""The config as a whole."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from rste.config.acquisition import DataflowSettings, TimeSettings
+from rste.config.analysis import AnalysisSettings, WarningSettings
+from rste.config.archive import LoopSettings, SeedLinkSettings
+from rste.config.calibration import CalibrationSettings
+from rste.config.detection import DetectorSettings, RecorderSettings
+from rste.config.health import HealthSettings
+from rste.config.line import LineSettings
+from rste.config.metadata import MetadataSettings
+from rste.config.section import Kept, Section
+from rste.config.sources import AnySource
+from rste.config.spectra import SpectraSettings
+from rste.config.station import StationSettings, WatchdogSettings
+
+
+class Config(Section):
+    format: Literal[1] = 1
+    station: Annotated[StationSettings, Kept()] = StationSettings()
+    sources: Annotated[dict[str, AnySource], Kept()] = Field(default_factory=dict)
+    line: Annotated[LineSettings, Kept()] = LineSettings()
+    detector: DetectorSettings = DetectorSettings()
+    recorder: RecorderSettings = RecorderSettings()
+    dataflow: DataflowSettings = DataflowSettings()
+    time: TimeSettings = TimeSettings()
+    loop: LoopSettings = LoopSettings()
+    seedlink: SeedLinkSettings = SeedLinkSettings()
+    health: HealthSettings = HealthSettings()
+    spectra: SpectraSettings = SpectraSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
+    metadata: MetadataSettings = MetadataSettings()
+    analysis: AnalysisSettings = AnalysisSettings()
+    warning: WarningSettings = WarningSettings()
+    watchdog: WatchdogSettings = WatchdogSettings()
+
+    def known_channels(self) -> dict[str, float]:
+        """The rate of each channel that is known before its source runs."""
+        acquired = {
+            channel: rate_hz
+            for source in self.sources.values()
+            for channel, rate_hz in source.known_channels(self.station.code).items()
+        }
+        return self.dataflow.output_channels(acquired)

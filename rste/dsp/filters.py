@@ -1,0 +1,45 @@
+"""Filters that carry their state from block to block, over all channels at once."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+_NEGLIGIBLE = 1e-250  # state that decays further would become denormal, which is very slow
+
+
+class BandPass:
+    """A causal Butterworth band-pass that takes first differences instead of samples.
+
+    An offset then never enters the filter, and zeroing a difference removes a step.
+    """
+
+    def __init__(self, channels: int, rate_hz: float, low_hz: float, high_hz: float) -> None:
+        zeros, poles, gain = signal.butter(
+            3, (low_hz, high_hz), "bandpass", fs=rate_hz, output="zpk"
+        )
+        zeros[np.argmin(np.abs(zeros - 1))] = 0  # the differencing is this zero
+        self._sections = signal.zpk2sos(zeros, poles, gain)  # type: ignore[arg-type]
+        self._state = np.zeros((len(self._sections), channels, 2))
+
+    def __call__(self, differences: Floats) -> Floats:
+        filtered, self._state = signal.sosfilt(self._sections, differences, zi=self._state)
+        self._state[np.abs(self._state) < _NEGLIGIBLE] = 0
+        return np.asarray(filtered)
+
+
+class RunningMean:
+    """An exponential average, y[n] = y[n-1] + (x[n] - y[n-1]) / length, that starts at zero."""
+
+    def __init__(self, channels: int, length_samples: float) -> None:
+        self._weight = 1 / max(length_samples, 1)
+        self._state = np.zeros((channels, 1))
+
+    def __call__(self, values: Floats) -> Floats:
+        mean, self._state = signal.lfilter(
+            [self._weight], [1, self._weight - 1], values, zi=self._state
+        )
+        self._state[np.abs(self._state) < _NEGLIGIBLE] = 0
+        return np.asarray(mean)

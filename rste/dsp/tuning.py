@@ -1,0 +1,50 @@
+"""Detector settings that suit a sampling rate, for whatever the config leaves unset."""
+
+from dataclasses import dataclass
+
+_LOWEST_RATE_HZ = 4  # slower channels are tides and housekeeping, unless a band is asked for
+_HIGHEST_CORNER = 0.45  # of the sampling rate
+
+
+@dataclass(frozen=True)
+class Band:
+    low_hz: float
+    high_hz: float
+    sta_s: float
+    lta_s: float
+
+
+def default_bands(rate_hz: float) -> list[Band]:
+    if rate_hz < _LOWEST_RATE_HZ:
+        return []
+    if rate_hz < 32:
+        return [Band(rate_hz / 25, rate_hz / 4, 1.5, 30)]
+    if rate_hz <= 300:
+        return [Band(8, min(30, 0.4 * rate_hz), 0.5, 15)]
+    return [Band(rate_hz / 50, rate_hz / 5, 50 / rate_hz, 5)]
+
+
+def choose_bands(
+    rate_hz: float,
+    low_hz: float | None = None,
+    high_hz: float | None = None,
+    sta_s: float | None = None,
+    lta_s: float | None = None,
+) -> list[Band]:
+    """The default bands, with what is given put in their place. Empty if the rate is too low."""
+    defaults = default_bands(rate_hz)
+    if low_hz or high_hz:
+        usual = defaults[0] if defaults else Band(rate_hz / 25, rate_hz / 4, 30 / rate_hz, 600)
+        high_hz = min(high_hz or max(usual.high_hz, 3 * (low_hz or 0)), _HIGHEST_CORNER * rate_hz)
+        low_hz = low_hz or min(usual.low_hz, high_hz / 3)
+        defaults = [Band(low_hz, high_hz, usual.sta_s, usual.lta_s)] if low_hz < high_hz else []
+    bands = []
+    for band in defaults:
+        short_s = sta_s or min(band.sta_s, (lta_s or band.lta_s) / 10)
+        long_s = lta_s or max(band.lta_s, 10 * short_s)
+        bands.append(Band(band.low_hz, band.high_hz, short_s, long_s))
+    return bands
+
+
+def default_votes(live_sites: int) -> int:
+    return min(live_sites // 2 + 1, 3)

@@ -1,0 +1,180 @@
+"""miniSEED: versions 2 and 3 in, version 2 out."""
+
+import io
+import json
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import BinaryIO
+
+import numpy as np
+import pymseed
+from pymseed import DataEncoding, MiniSEEDError, MS3Record
+
+from rste.block import Block, Quality, join
+
+log = logging.getLogger(__name__)
+
+RECORD_BYTES = 512
+_LONGEST_RECORD_BYTES = 1 << 20
+_RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0]|MS\x03")
+_STEIM2_STEP_LIMIT = 1 << 29
+_CODE_LENGTHS = (2, 5, 2, 3)  # of miniSEED 2
+_HEADER_FLAGS = Quality.CALIBRATION | Quality.TIME_QUESTIONABLE | Quality.CLOCK_LOCKED
+_EXTRA_FLAGS = {
+    "AmplifierSaturation": Quality.SATURATED,
+    "DigitizerClipping": Quality.CLIPPED,
+    "Spikes": Quality.SPIKES,
+    "Glitches": Quality.GLITCHES,
+    "MissingData": Quality.MISSING_DATA,
+    "TelemetrySyncError": Quality.SYNC_ERROR,
+    "FilterCharging": Quality.FILTER_CHARGING,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class RecordPlace:
+    """Where a record is, and what its header says."""
+
+    offset_bytes: int
+    size_bytes: int
+    start_ns: int
+    is_waveform: bool  # not text, and not a header alone
+
+
+def scan(file: BinaryIO) -> Iterator[RecordPlace]:
+    """Find the records of a file without decoding them, stepping over whatever is not one."""
+    record = MS3Record()
+    data, base, at, ended = b"", 0, 0, False
+    while True:
+        if len(data) - at < _LONGEST_RECORD_BYTES and not ended:
+            more = file.read(2 * _LONGEST_RECORD_BYTES)
+            data, base, at, ended = data[at:] + more, base + at, 0, not more
+        if not (found := _RECORD_START.search(data, at)):
+            if ended:
+                return
+            at = max(at, len(data) - 8)
+            continue
+        if found.start() > at:
+            at = found.start()
+            continue
+        try:
+            record.parse_into(memoryview(data)[at:], validate_crc=False)
+        except MiniSEEDError:
+            at += 1
+            continue
+        yield RecordPlace(base + at, record.reclen, record.starttime, _is_waveform(record))
+        at += record.reclen
+
+
+def decode_record(data: bytes) -> Block | None:
+    """The samples of one record; None if it holds none or is damaged."""
+    try:
+        record = MS3Record.parse(data, unpack_data=True)
+        if not _is_waveform(record):
+            return None
+        channel = _channel_of(record.sourceid)
+    except (MiniSEEDError, ValueError) as error:
+        log.debug("a miniSEED record is skipped: %s", error)
+        return None
+    flags, timing_quality = _read_extra(record.extra if record.extralength else "{}")
+    return Block(
+        (channel,),
+        record.starttime,
+        record.samprate,
+        np.array(record.np_datasamples, ndmin=2),
+        flags | Quality(record.flags & _HEADER_FLAGS),
+        timing_quality,
+    )
+
+
+def decode(data: bytes) -> list[Block]:
+    """All the samples of a file that fits in memory, one channel a block, in the file's order."""
+    places = scan(io.BytesIO(data))
+    blocks = (decode_record(data[p.offset_bytes : p.offset_bytes + p.size_bytes]) for p in places)
+    return join(block for block in blocks if block is not None)
+
+
+def encode(blocks: Iterable[Block]) -> bytes:
+    """Records of 512 bytes, channel after channel; Steim-2 where it can hold the samples."""
+    rows = [row for block in join(blocks) for row in block.rows()]
+    rows.sort(key=lambda row: row.channels)
+    return b"".join(record for row in rows for record in encode_records(row))
+
+
+def encode_records(row: Block) -> Iterator[bytes]:
+    """The records of a block of one channel."""
+    codes = row.channels[0].split(".")
+    sample_type, encoding = _choose_encoding(row)
+    record = MS3Record(reclen=RECORD_BYTES, encoding=encoding)
+    # Version 3 only for codes that version 2 would have to cut short.
+    fits = all(len(code) <= most for code, most in zip(codes, _CODE_LENGTHS, strict=True))
+    record.formatversion = 2 if fits else 3
+    record.sourceid = "FDSN:" + "_".join([*codes[:3], *_split_channel_code(codes[3])])
+    record.starttime = (row.start_ns + 500) // 1000 * 1000
+    record.samprate = _storable_rate_hz(row.rate_hz)
+    record.pubversion = 2  # quality code D
+    record.flags = int(row.flags & _HEADER_FLAGS)
+    if extra := _write_extra(row):
+        record.extra = json.dumps({"FDSN": extra})
+    return record.generate(np.ascontiguousarray(row.samples[0]), sample_type)
+
+
+@lru_cache(maxsize=1024)
+def _channel_of(source_id: str) -> str:
+    codes = [code.strip().replace(".", "") for code in pymseed.sourceid2nslc(source_id)]
+    if all(len(part) <= 1 for part in codes[3].split("_")):
+        codes[3] = codes[3].replace("_", "")
+    return ".".join(codes)
+
+
+def _split_channel_code(code: str) -> list[str]:
+    if "_" in code or len(code) > 3:
+        return [*code.split("_"), "", ""][:3]
+    return list(code.ljust(3))
+
+
+@lru_cache(maxsize=256)
+def _storable_rate_hz(rate_hz: float) -> float:
+    """The rate as a reader will see it, so that the records' times agree with it."""
+    record = MS3Record(reclen=RECORD_BYTES, encoding=DataEncoding.INT32)
+    record.formatversion = 2
+    record.sourceid = "FDSN:XX_X__H_H_Z"
+    record.starttime = 0
+    record.samprate = rate_hz
+    return MS3Record.parse(next(record.generate([0], "i"))).samprate
+
+
+def _is_waveform(record: MS3Record) -> bool:
+    return record.samplecnt > 0 and record.samprate > 0 and record.encoding != DataEncoding.TEXT
+
+
+def _choose_encoding(row: Block) -> tuple[str, DataEncoding]:
+    if row.samples.dtype == np.float32:
+        return "f", DataEncoding.FLOAT32
+    if row.samples.dtype == np.float64:
+        return "d", DataEncoding.FLOAT64
+    largest_step = np.abs(np.diff(row.samples[0].astype(np.int64))).max(initial=0)
+    return "i", DataEncoding.STEIM2 if largest_step < _STEIM2_STEP_LIMIT else DataEncoding.INT32
+
+
+@lru_cache(maxsize=256)
+def _read_extra(extra: str) -> tuple[Quality, int | None]:
+    try:
+        fdsn = json.loads(extra).get("FDSN", {})
+        raised = (flag for name, flag in _EXTRA_FLAGS.items() if fdsn.get("Flags", {}).get(name))
+        quality = fdsn.get("Time", {}).get("Quality")
+        return Quality(sum(raised)), quality if quality in range(101) else None
+    except (ValueError, AttributeError):
+        return Quality.NONE, None
+
+
+def _write_extra(row: Block) -> dict[str, object]:
+    extra: dict[str, object] = {}
+    if flags := {name: True for name, flag in _EXTRA_FLAGS.items() if flag in row.flags}:
+        extra["Flags"] = flags
+    if row.timing_quality_percent is not None:
+        extra["Time"] = {"Quality": row.timing_quality_percent}
+    return extra

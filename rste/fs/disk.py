@@ -1,0 +1,110 @@
+"""The file system on a disk."""
+
+import os
+import shutil
+import stat
+from pathlib import Path
+from typing import BinaryIO
+
+from rste.fs.base import Entry, FileSystem, PathError, Space, split
+
+PRIVATE_FOLDER = "private"
+
+
+class DiskFileSystem(FileSystem):
+    """Everything below one folder. Links inside it are neither listed nor followed."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root.resolve()
+
+    def entries(self, folder: str) -> list[Entry]:
+        try:
+            found = [_entry(path) for path in sorted(self._local(folder).iterdir())]
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        return [entry for entry in found if entry]
+
+    def stat(self, path: str) -> Entry | None:
+        return _entry(self._local(path))
+
+    def open(self, path: str) -> BinaryIO:
+        return self._local(path).open("rb")
+
+    def write(self, path: str, data: bytes) -> None:
+        target = self._prepare(path)
+        temporary = target.with_name(f".{target.name}.tmp")
+        temporary.unlink(missing_ok=True)
+        try:
+            with temporary.open("xb") as file:
+                file.write(data)
+                _sync(file)
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+        _sync_folder(target.parent)
+
+    def append(self, path: str, data: bytes, *, sync: bool = True) -> None:
+        target = self._prepare(path)
+        is_new = not target.exists()
+        with target.open("ab") as file:
+            file.write(data)
+            if sync:
+                _sync(file)
+        if sync and is_new:
+            _sync_folder(target.parent)
+
+    def rename(self, source: str, target: str) -> None:
+        old, new = self._local(source), self._prepare(target)
+        with old.open("r+b") as file:
+            _sync(file)
+        old.replace(new)
+        _sync_folder(new.parent)
+
+    def delete(self, path: str) -> None:
+        self._local(path).unlink(missing_ok=True)
+
+    def space(self) -> Space:
+        usage = shutil.disk_usage(self.root)
+        return Space(usage.free, usage.total)
+
+    def _local(self, path: str) -> Path:
+        local = self.root
+        for part in split(path):
+            local /= part
+            if local.is_symlink() or not local.is_relative_to(self.root):
+                raise PathError(f"{path} is a link, and links are not followed")
+        return local
+
+    def _prepare(self, path: str) -> Path:
+        local = self._local(path)
+        for folder in reversed(local.parents):
+            if not folder.exists():
+                private = folder == self.root / PRIVATE_FOLDER
+                folder.mkdir(0o700 if private else 0o777, exist_ok=True)
+                _sync_folder(folder.parent)
+        return local
+
+
+def _entry(path: Path) -> Entry | None:
+    try:
+        info = path.lstat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    if stat.S_ISDIR(info.st_mode):
+        return Entry(path.name, 0, info.st_mtime_ns, is_folder=True)
+    return Entry(path.name, info.st_size, info.st_mtime_ns) if stat.S_ISREG(info.st_mode) else None
+
+
+def _sync(file: BinaryIO) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def _sync_folder(folder: Path) -> None:
+    if os.name != "posix":  # Windows cannot open a folder
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

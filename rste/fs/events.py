@@ -1,0 +1,140 @@
+"""The event store: numbered events, each a waveform and a report."""
+
+import logging
+import re
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+from rste.errors import RsteError
+from rste.formats.report import Report
+from rste.fs.base import FileSystem
+
+log = logging.getLogger(__name__)
+
+FOLDER = "events"
+_STATE = "private/store.json"
+_DRAFTS = "private/drafts"
+_DELIVERED = "private/delivered"
+EVENT_ID = re.compile(r"[A-Z0-9]+_[A-Z0-9]+_[0-9a-f]{8}_(\d{6,12})")
+
+
+@dataclass(frozen=True)
+class Event:
+    """What a list of events needs, without reading every report again."""
+
+    id: str
+    number: int
+    trigger_time: str
+    duration_s: float
+    score: float
+    send: str
+    waveform_bytes: int
+    delivered: bool = False
+
+
+def number_of(event_id: str) -> int:
+    return int(event_id.rpartition("_")[2])
+
+
+def waveform_path(event_id: str) -> str:
+    return f"{FOLDER}/{event_id}.mseed"
+
+
+def report_path(event_id: str) -> str:
+    return f"{FOLDER}/{event_id}.json"
+
+
+class EventStore:
+    """An event is first a draft, safe on disk but not yet measured. Its report completes it."""
+
+    def __init__(self, fs: FileSystem) -> None:
+        self._fs = fs
+        self._events: dict[str, Event] | None = None
+
+    def add_draft(self, report: Report, waveform: bytes) -> Report:
+        """Number an event and store it. Returns the report with its id."""
+        state = self._fs.read_state(_STATE) or self._new_state()
+        number = state["next_number"]
+        self._fs.write_state(_STATE, state | {"next_number": number + 1})
+        event_id = f"{report.station.replace('.', '_')}_{state['store_id']}_{number:06d}"
+        report = report.model_copy(update={"id": event_id})
+        self._fs.write(f"{_DRAFTS}/{event_id}.json", report.to_bytes())
+        self._fs.write(waveform_path(event_id), waveform)
+        return report
+
+    def next_draft(self) -> tuple[Report, bytes] | None:
+        """The oldest draft and its waveform."""
+        for event_id in self._ids(_DRAFTS):
+            path = f"{_DRAFTS}/{event_id}.json"
+            if self._fs.stat(waveform_path(event_id)) and not self._fs.stat(report_path(event_id)):
+                return Report.from_bytes(self._fs.read(path)), self.waveform(event_id)
+            self._fs.delete(path)  # a crash came between two writes
+        return None
+
+    def complete(self, report: Report) -> None:
+        self._fs.write(report_path(report.id), report.to_bytes())
+        self._fs.delete(f"{_DRAFTS}/{report.id}.json")
+        self._remember(report.id)
+
+    def all(self) -> list[Event]:
+        """The complete events, by number."""
+        return sorted(self._index().values(), key=lambda event: event.number)
+
+    def get(self, event_id: str) -> Event:
+        if event_id not in self._index():
+            raise RsteError(f"there is no event {event_id}")
+        return self._index()[event_id]
+
+    def report(self, event_id: str) -> Report:
+        return Report.from_bytes(self._fs.read(report_path(event_id)))
+
+    def waveform(self, event_id: str) -> bytes:
+        return self._fs.read(waveform_path(event_id))
+
+    def is_delivered(self, event_id: str) -> bool:
+        return self._fs.stat(f"{_DELIVERED}/{event_id}") is not None
+
+    def mark_delivered(self, event_id: str) -> None:
+        if not self.get(event_id).delivered:
+            self._fs.write(f"{_DELIVERED}/{event_id}", b"")
+            self._remember(event_id)
+
+    def delete(self, event_id: str) -> None:
+        for path in (report_path(event_id), waveform_path(event_id), f"{_DELIVERED}/{event_id}"):
+            self._fs.delete(path)
+        self._index().pop(event_id, None)
+
+    def _new_state(self) -> dict[str, Any]:
+        last = max(map(number_of, self._ids(FOLDER)), default=0)
+        return {"store_id": secrets.token_hex(4), "next_number": last + 1}
+
+    def _ids(self, folder: str) -> list[str]:
+        names = (entry.name.rpartition(".") for entry in self._fs.entries(folder))
+        ids = (stem for stem, _, suffix in names if suffix == "json" and EVENT_ID.fullmatch(stem))
+        return sorted(ids, key=number_of)
+
+    def _index(self) -> dict[str, Event]:
+        if self._events is None:
+            self._events = {}
+            for event_id in self._ids(FOLDER):
+                self._remember(event_id)
+        return self._events
+
+    def _remember(self, event_id: str) -> None:
+        try:
+            report = self.report(event_id)
+        except (RsteError, OSError) as error:
+            log.error("event %s is left out: %s", event_id, error)
+            return
+        if waveform := self._fs.stat(waveform_path(event_id)):
+            self._index()[event_id] = Event(
+                event_id,
+                number_of(event_id),
+                report.trigger_time,
+                report.duration_s,
+                report.score,
+                report.send,
+                waveform.size_bytes,
+                self.is_delivered(event_id),
+            )

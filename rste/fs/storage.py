@@ -1,0 +1,12 @@
+"""Everything that the file system task looks after."""
+
+from rste.fs.base import FileSystem
+from rste.fs.configs import ConfigStore
+from rste.fs.events import EventStore
+
+
+class Storage:
+    def __init__(self, fs: FileSystem) -> None:
+        self.fs = fs
+        self.events = EventStore(fs)
+        self.configs = ConfigStore(fs)

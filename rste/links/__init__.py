@@ -1,0 +1,1 @@
+"""Byte streams to the other end: TCP, TLS, serial ports and Hayes modems."""

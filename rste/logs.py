@@ -1,0 +1,55 @@
+"""The station's log: bounded, and written off the event loop."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from logging.handlers import QueueHandler, QueueListener, RotatingFileHandler
+from pathlib import Path
+from queue import Full, Queue
+
+from rste import text
+from rste.fs import FileSystem
+
+PATH = "logs/station.log"
+_FILE_BYTES = 1_000_000
+_OLD_FILES = 4
+
+
+class _Formatter(logging.Formatter):
+    converter = staticmethod(time.gmtime)
+
+    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
+        return text.one_line(super().formatMessage(record))  # a caller's text forges no entry
+
+
+class _DroppingHandler(QueueHandler):
+    def enqueue(self, record: logging.LogRecord) -> None:
+        with suppress(Full):
+            super().enqueue(record)
+
+
+@contextmanager
+def logging_to(folder: Path) -> Iterator[None]:
+    """Log to a station folder and to stderr."""
+    (folder / PATH).parent.mkdir(exist_ok=True)
+    file = RotatingFileHandler(folder / PATH, "a", _FILE_BYTES, _OLD_FILES, "utf-8")
+    queue: Queue[logging.LogRecord] = Queue(10_000)
+    handler = _DroppingHandler(queue)
+    handler.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
+    listener = QueueListener(queue, file, logging.StreamHandler())
+    root = logging.getLogger()
+    root.setLevel(logging.INFO)
+    root.addHandler(handler)
+    listener.start()
+    try:
+        yield
+    finally:
+        root.removeHandler(handler)
+        listener.stop()
+        file.close()
+
+
+def tail(fs: FileSystem, lines: int) -> str:
+    data = b"".join(fs.read(path) for path in (f"{PATH}.1", PATH) if fs.stat(path))
+    return b"\n".join(data.splitlines()[-lines:]).decode(errors="replace") or "the log is empty"

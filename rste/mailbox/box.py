@@ -1,0 +1,100 @@
+"""One task's queue of messages."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+log = logging.getLogger(__name__)
+
+Reply = TypeVar("Reply")
+
+
+@dataclass(frozen=True)
+class Message:
+    """Goes to every task that handles its type."""
+
+
+@dataclass(frozen=True)
+class Request(Message, Generic[Reply]):
+    """A message whose sender waits for a reply."""
+
+
+@dataclass(frozen=True)
+class Envelope:
+    message: Message
+    reply: asyncio.Future[Any] | None = None
+
+
+class Mailbox:
+    """A bounded queue. When it is full, `put` waits and `offer` drops the new message."""
+
+    def __init__(self, name: str, capacity: int) -> None:
+        self.name = name
+        self.capacity = capacity
+        self.peak = 0
+        self.dropped = 0
+        self.handled = 0
+        self._queue: asyncio.Queue[Envelope] = asyncio.Queue(capacity)
+        self._unfinished = 0
+        self._progress_at_s = 0.0
+        self._dropping = False
+
+    @property
+    def idle(self) -> bool:
+        return not self._unfinished
+
+    def stalled_s(self) -> float:
+        """How long work has been waiting with none of it finished."""
+        return 0.0 if self.idle else time.monotonic() - self._progress_at_s
+
+    def note_progress(self) -> None:
+        self._progress_at_s = time.monotonic()
+
+    def counters(self) -> dict[str, int]:
+        return {
+            "depth": self._queue.qsize(),
+            "capacity": self.capacity,
+            "peak": self.peak,
+            "dropped": self.dropped,
+            "handled": self.handled,
+        }
+
+    async def put(self, envelope: Envelope) -> None:
+        await self._queue.put(envelope)
+        self._count_arrival()
+
+    def offer(self, envelope: Envelope) -> None:
+        if not self._queue.full():
+            self._queue.put_nowait(envelope)
+            self._count_arrival()
+            return
+        self.dropped += 1
+        if not self._dropping:
+            log.warning("%s cannot keep up; messages for it are dropped", self.name)
+        self._dropping = True
+
+    @asynccontextmanager
+    async def take(self) -> AsyncIterator[Envelope]:
+        """Wait for a message, which counts as handled when the block ends."""
+        envelope = await self._queue.get()
+        try:
+            yield envelope
+        finally:
+            self.handled += 1
+            self._unfinished -= 1
+            self._queue.task_done()
+            self.note_progress()
+
+    async def drain(self) -> None:
+        await self._queue.join()
+
+    def _count_arrival(self) -> None:
+        if self.idle:
+            self.note_progress()
+            self._dropping = False
+        self._unfinished += 1
+        self.peak = max(self.peak, self._queue.qsize())

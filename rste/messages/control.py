@@ -1,0 +1,74 @@
+"""Messages that run the station: config, status, storage and commands."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from rste.config import Config
+from rste.fs.storage import Storage
+from rste.mailbox import Message, Request
+from rste.users import User
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class ConfigChanged(Message):
+    config: Config
+
+
+@dataclass(frozen=True)
+class ActivateConfig(Request[str]):
+    """Check a config that came over a line and run it. The reply says what changed."""
+
+    data: bytes
+    name: str  # for error messages
+    user: str
+
+
+@dataclass(frozen=True)
+class Status:
+    facts: Mapping[str, Any] = field(default_factory=dict)  # JSON values
+    lines: tuple[str, ...] = ()  # the same for a person; short, since it crosses a slow line
+
+
+@dataclass(frozen=True)
+class GetStatus(Request[Status]):
+    pass
+
+
+@dataclass(frozen=True)
+class Trouble(Message):
+    """Something that the operator should hear of at the next call. It is logged too."""
+
+    topic: str  # "gap", "restart", "clock", "disk", "alarm"...; the digest counts by topic
+    text: str
+
+
+@dataclass(frozen=True)
+class StorageJob(Request[Result], Generic[Result]):
+    """Jobs run one at a time, so each should be short."""
+
+    run: Callable[[Storage], Result]
+
+
+@dataclass(frozen=True)
+class RestartTasks(Request[None]):
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """A file that a command answers with."""
+
+    name: str
+    data: bytes
+
+
+@dataclass(frozen=True)
+class RunCommand(Request[Awaitable[str | Attachment]]):
+    """Start a command. The reply is the running command, to await or to cancel."""
+
+    line: str
+    user: User
+    folder: str = ""  # the caller's current folder

@@ -1,0 +1,27 @@
+"""Messages from the detector to the recorder."""
+
+from dataclasses import dataclass
+
+from rste.block import Block
+from rste.dsp.vote import Trigger
+from rste.mailbox import Message, Request
+
+
+@dataclass(frozen=True)
+class Scanned(Message):
+    """Samples and what the detector made of them, together, so that a replay is repeatable."""
+
+    blocks: tuple[Block, ...]
+    until_ns: int  # nothing older is still to come
+    triggers: tuple[Trigger, ...]  # those that have just ended
+    open_since_ns: int  # no later trigger starts before this
+    last: bool = False  # the stream breaks here
+    in_progress: tuple[Trigger, ...] = ()  # with their votes so far, and `until_ns` as their end
+
+
+@dataclass(frozen=True)
+class ForceTrigger(Request[int]):
+    """Record an event now. The reply is its trigger time."""
+
+    duration_s: float
+    cause: str = "forced"

@@ -1,0 +1,26 @@
+"""Messages about events, from their recording to their dispatch."""
+
+from dataclasses import dataclass
+
+from rste.formats.report import Report
+from rste.mailbox import Message
+
+
+@dataclass(frozen=True)
+class EventDrafted(Message):
+    """A waveform is safely stored, and its draft report waits in the event store."""
+
+
+@dataclass(frozen=True)
+class EventStored(Message):
+    """An event is complete, and callers can see it."""
+
+    report: Report
+
+
+@dataclass(frozen=True)
+class Urgent(Message):
+    """A small file for the centre, which goes ahead of everything else at any hour."""
+
+    name: str
+    data: bytes

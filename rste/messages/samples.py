@@ -1,0 +1,32 @@
+"""Messages about the flow of samples."""
+
+from dataclasses import dataclass
+
+from rste.block import Block
+from rste.mailbox import Message, Request
+
+
+@dataclass(frozen=True)
+class Samples(Message):
+    """New samples, each channel's in time order and none twice."""
+
+    blocks: tuple[Block, ...]
+    until_ns: int  # nothing older is still to come; the blocks may reach beyond it
+
+
+@dataclass(frozen=True)
+class StreamBreak(Message):
+    """Finish what is in progress: the next samples, if any, may be from any time."""
+
+
+@dataclass(frozen=True)
+class SourceEnded(Message):
+    """A recording has played to its end, or cannot be played."""
+
+    name: str
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class SetAcquisition(Request[None]):
+    running: bool

@@ -1,0 +1,53 @@
+"""Recordings through the same tasks as the live station, as fast as they go."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from rste import station
+from rste.errors import RsteError
+from rste.formats.report import Report
+from rste.mailbox import Bus
+from rste.messages.control import Trouble
+from rste.messages.events import EventStored
+from rste.messages.samples import SourceEnded
+from rste.sources.file import FileSource
+from rste.task import Context, Task, handler
+
+
+async def replay(
+    context: Context, files: Sequence[str], on_event: Callable[[Report], None], *, keep: bool
+) -> None:
+    """Play the files as one recording. Unless `keep` is set, each event is deleted once seen."""
+    ended = asyncio.Event()
+    failures: list[str] = []
+
+    class Audience(Task):
+        name = "audience"
+
+        @handler
+        async def on_event_stored(self, message: EventStored) -> None:
+            on_event(message.report)
+            if not keep:
+                await self.storage(lambda storage: storage.events.delete(message.report.id))
+
+        @handler
+        async def on_source_ended(self, message: SourceEnded) -> None:
+            if message.error:
+                failures.append(message.error)
+            ended.set()
+
+        @handler
+        async def on_trouble(self, message: Trouble) -> None:
+            if message.topic in ("restart", "disk"):
+                failures.append(message.text)
+                ended.set()
+
+    source = FileSource(url=f"file:{files[0]}", more_files=list(files[1:]))
+    config = context.config.model_copy(update={"sources": {"replay": source}})
+    context = replace(context, bus=Bus(), config=config, replay_input=files[0])
+    async with station.running(context, (*station.REPLAY_TASKS, Audience)):
+        await ended.wait()
+        await context.bus.drain()
+    if failures:
+        raise RsteError(failures[0])

@@ -1,0 +1,1 @@
+"""Digitizers, and what stands in for them."""

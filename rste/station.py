@@ -1,0 +1,76 @@
+"""The one place that wires the tasks together."""
+
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from rste.config import load
+from rste.fs import DiskFileSystem, configs
+from rste.mailbox import Bus
+from rste.task import Context, Task, cancel
+from rste.tasks.calibration import Calibration
+from rste.tasks.clock import Clock
+from rste.tasks.config import ConfigTask
+from rste.tasks.dataflow import Dataflow
+from rste.tasks.detector import Detector
+from rste.tasks.filesystem import FileSystemTask
+from rste.tasks.health import Health
+from rste.tasks.interpreter import Interpreter
+from rste.tasks.journal import Journal
+from rste.tasks.loop import DiskLoop
+from rste.tasks.postproc import PostProcessor
+from rste.tasks.recorder import Recorder
+from rste.tasks.seedlink import SeedLinkServer
+from rste.tasks.spectra import Spectra
+from rste.tasks.warning import EarlyWarning
+from rste.tasks.watchdog import Watchdog
+
+# From upstream to downstream, which is the order in which they finish.
+REPLAY_TASKS: tuple[type[Task], ...] = (
+    Dataflow,
+    Detector,
+    Recorder,
+    PostProcessor,
+    FileSystemTask,
+)
+LIVE_TASKS: tuple[type[Task], ...] = (
+    Clock,
+    Dataflow,
+    Detector,
+    Recorder,
+    EarlyWarning,
+    PostProcessor,
+    DiskLoop,
+    SeedLinkServer,
+    Spectra,
+    Calibration,
+    Health,
+    Interpreter,
+    ConfigTask,
+    Journal,
+    FileSystemTask,
+)
+
+
+def open_folder(folder: Path) -> Context:
+    """The context of the station that lives in a folder."""
+    config = load(folder / configs.RUNNING)
+    fs = DiskFileSystem(folder)
+    configs.ConfigStore(fs).adopt()
+    return Context(Bus(), config, fs, fs.root)
+
+
+@asynccontextmanager
+async def running(context: Context, kinds: Sequence[type[Task]]) -> AsyncIterator[Watchdog]:
+    """Run tasks under a watchdog. On the way out they finish what is in progress."""
+    everyone: list[type[Task]] = [*kinds, Watchdog]
+    for kind in everyone:
+        context.bus.open(kind.name, kind.handlers(), kind.capacity)
+    watchdog = Watchdog(context, kinds)
+    work = asyncio.create_task(watchdog.run(), name=watchdog.name)
+    try:
+        yield watchdog
+    finally:
+        await watchdog.finish()
+        await cancel(work)

@@ -1,0 +1,115 @@
+"""The shape that every task has."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, get_origin, get_type_hints
+
+from rste.config import Config
+from rste.errors import RsteError
+from rste.fs import FileSystem
+from rste.fs.storage import Storage
+from rste.mailbox import Bus, Envelope, Message, NoReplyError
+from rste.messages.control import ConfigChanged, GetStatus, Status, StorageJob
+
+Handler = TypeVar("Handler", bound=Callable[..., Coroutine[Any, Any, Any]])
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a task is given when it starts."""
+
+    bus: Bus
+    config: Config
+    fs: FileSystem  # for the file system task; the others go through `Task.storage`
+    folder: Path | None = None  # where `fs` is, if it is on a disk
+    replay_input: str | None = None  # the file as given, in a replay
+
+
+def handler(method: Handler) -> Handler:
+    """Subscribe a method to the type of its `message`. What it returns answers a request."""
+    hint = get_type_hints(method)["message"]
+    method.handles = get_origin(hint) or hint  # type: ignore[attr-defined]
+    return method
+
+
+class Task:
+    """Handles its messages one at a time. A restart makes a new instance on the same mailbox."""
+
+    name: ClassVar[str]
+    capacity: ClassVar[int] = 256
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.bus = context.bus
+        self.config = context.config
+        self._group = asyncio.TaskGroup()
+
+    @classmethod
+    def handlers(cls) -> dict[type[Message], str]:
+        methods = {name: getattr(cls, name) for name in dir(cls)}
+        return {m.handles: name for name, m in methods.items() if hasattr(m, "handles")}
+
+    async def start(self) -> None:
+        """Runs before the first message."""
+
+    async def reconfigure(self, old: Config) -> None:
+        """Runs when `self.config` has just replaced `old`."""
+
+    async def finish(self) -> None:
+        """Runs when the station shuts down, while the tasks downstream still work."""
+
+    async def status(self) -> Status:
+        return Status()
+
+    def spawn(self, work: Coroutine[Any, Any, Result]) -> asyncio.Task[Result]:
+        """Run work beside the handlers. It ends with the task, and its failure ends the task."""
+        return self._group.create_task(work)
+
+    async def storage(self, job: Callable[[Storage], Result]) -> Result:
+        """Have the file system task run a job, off the event loop."""
+        return await self.bus.request(StorageJob(job), timeout_s=None)
+
+    async def run(self) -> None:
+        mailbox = self.bus.mailboxes[self.name]
+        handlers = {kind: getattr(self, name) for kind, name in self.handlers().items()}
+        async with self._group:
+            await self.start()
+            while True:
+                async with mailbox.take() as envelope:
+                    await self._handle(handlers[type(envelope.message)], envelope)
+
+    async def _handle(self, method: Callable[[Message], Any], envelope: Envelope) -> None:
+        reply = envelope.reply
+        if reply is None:
+            await method(envelope.message)
+            return
+        if reply.done():  # the asker gave up, and must not get the effect later
+            return
+        try:
+            result = await method(envelope.message)
+            if not reply.done():
+                reply.set_result(result)
+        except (RsteError, OSError) as refusal:
+            if not reply.done():
+                reply.set_exception(refusal)
+        finally:
+            if not reply.done():
+                reply.set_exception(NoReplyError(f"{self.name} failed; see the log"))
+
+    @handler
+    async def _on_config_changed(self, message: ConfigChanged) -> None:
+        old, self.config = self.config, message.config
+        await self.reconfigure(old)
+
+    @handler
+    async def _on_get_status(self, message: GetStatus) -> Status:
+        return await self.status()
+
+
+async def cancel(work: asyncio.Task[Any]) -> None:
+    """Cancel work and wait until it has cleaned up."""
+    work.cancel()
+    await asyncio.wait([work])

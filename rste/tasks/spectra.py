@@ -1,0 +1,7 @@
+"""SPECTRA: continuous spectral bands."""
+
+from rste.task import Task
+
+
+class Spectra(Task):
+    name = "spectra"

@@ -1,0 +1,57 @@
+"""What the two programs share at the terminal: errors, passwords and safe output."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from rste import text
+from rste.errors import RsteError, describe
+
+PASSWORD_VARIABLE = "RSTE_PASSWORD"
+
+
+class Program(click.Group):
+    """Turns an expected failure into plain lines on stderr and exit status 1."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click leaves quietly, as a pipe into `head` expects
+        except (RsteError, OSError) as error:
+            complain(describe(error))
+            ctx.exit(1)
+
+
+def say(message: str) -> None:
+    """Print text that may have come from the other end of a line."""
+    click.echo(text.printable(message).rstrip("\n"))
+
+
+def complain(message: str) -> None:
+    program = click.get_current_context().find_root().info_name
+    click.echo(f"{program}: {text.printable(message)}", err=True)
+
+
+def ask_password(prompt: str, *, new: bool = False) -> str:
+    if password := os.environ.get(PASSWORD_VARIABLE):
+        return password
+    if not sys.stdin.isatty():
+        raise RsteError(f"no password: set {PASSWORD_VARIABLE}, or run this in a terminal")
+    return str(click.prompt(prompt, hide_input=True, confirmation_prompt=new, err=True))
+
+
+def commands_in(package: str) -> list[click.Command]:
+    """The top-level commands that the modules of a package define."""
+    found: list[click.Command] = []
+    for module in pkgutil.iter_modules(import_module(package).__path__):
+        members = vars(import_module(f"{package}.{module.name}")).values()
+        found += [member for member in members if isinstance(member, click.Command)]
+    nested = [
+        c for group in found if isinstance(group, click.Group) for c in group.commands.values()
+    ]
+    return [command for command in found if command not in nested]

@@ -1,0 +1,23 @@
+"""What the tests need from outside the project. Missing, it skips a test, or in CI fails it."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).parents[3] / "shared"
+
+
+def _missing(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def shared(path):
+    if not (SHARED / path).exists():
+        _missing(f"needs ../shared/{path}")
+    return SHARED / path
+
+
+def program(name):
+    return shutil.which(name) or _missing(f"needs the program {name}")

@@ -1,0 +1,97 @@
+"""Stations for tests: in the test's own event loop, or as real processes."""
+
+import asyncio
+import inspect
+import os
+import socket
+import subprocess
+import sys
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from rste import folder, station
+from rste.mailbox import Bus
+from rste.messages.control import RunCommand
+from rste.task import Context
+from rste.tasks.watchdog import Watchdog
+from rste.users import Role, User
+
+PASSWORD = "correct horse"
+OPERATOR = User("operator", Role.OPERATOR)
+ENVIRONMENT = {**os.environ, "RSTE_PASSWORD": PASSWORD}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+async def until(condition):
+    """Wait for a function, plain or async, to give something true, and return that."""
+    async with asyncio.timeout(120):
+        while True:
+            result = condition()
+            if result := await result if inspect.isawaitable(result) else result:
+                return result
+            await asyncio.sleep(0.02)
+
+
+@dataclass
+class Live:
+    folder: Path
+    context: Context
+    watchdog: Watchdog
+    url: str
+
+    @property
+    def bus(self) -> Bus:
+        return self.context.bus
+
+    async def command(self, line, user=OPERATOR):
+        return await (await self.bus.request(RunCommand(line, user)))
+
+
+def make_folder(path, settings=""):
+    """A station folder with these settings, and a TCP listener unless they have a [line]."""
+    if "[line]" not in settings:
+        settings += f'\n[line]\nlisten = ["tcp://127.0.0.1:{free_port()}"]\n'
+    folder.create(path, settings, PASSWORD)
+    return path
+
+
+@asynccontextmanager
+async def live_station(path, settings="", extra_tasks=()):
+    """Run the station in `path`, making the folder if it is new."""
+    if not (path / "station.toml").exists():
+        make_folder(path, settings)
+    context = station.open_folder(path)
+    async with station.running(context, (*station.LIVE_TASKS, *extra_tasks)) as watchdog:
+        live = Live(path, context, watchdog, "".join(context.config.line.listen[:1]))
+        await live.command("status")  # every task has started once it answers
+        yield live
+
+
+async def run(*arguments, check=True, env=None, **options):
+    """Run a program to its end, without blocking a station in this event loop."""
+    done = await asyncio.to_thread(
+        subprocess.run,
+        list(map(str, arguments)),
+        capture_output=True,
+        text=True,
+        errors="replace",
+        env=ENVIRONMENT | (env or {}),
+        timeout=200,
+        **{"stdin": subprocess.DEVNULL, **options},
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert not check or done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+async def rste(*arguments, **options):
+    return await run(sys.executable, "-m", "rste", *arguments, **options)
+
+
+async def rst(*arguments, **options):
+    return await run(sys.executable, "-m", "rst_client", *arguments, **options)
