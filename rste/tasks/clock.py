@@ -3,8 +3,9 @@
 import asyncio
 import time
 
+from rste.messages.clock import ClockState, GetClock
 from rste.messages.control import Status, Trouble
-from rste.task import Context, Task
+from rste.task import Context, Task, handler
 from rste.times import NS_PER_S, to_iso
 
 _CHECK_S = 1
@@ -25,6 +26,10 @@ class Clock(Task):
     async def status(self) -> Status:
         now = to_iso(time.time_ns(), "seconds")
         return Status({"now": now, "steps": self._steps}, (f"{now}; clock steps: {self._steps}",))
+
+    @handler
+    async def on_get_clock(self, message: GetClock) -> ClockState:
+        return ClockState()
 
     async def _watch(self) -> None:
         while True:
