@@ -51,7 +51,8 @@ class Signal:
         """Steps of equal length at rising frequencies, with no jump in phase between them."""
         edges_s = np.linspace(0, self.duration_s, SWEEP_STEPS + 1)
         steps_hz = np.geomspace(1, SWEEP_RATIO, SWEEP_STEPS) / self.period_s
-        return np.interp(times_s, edges_s, np.append(0, np.cumsum(steps_hz * np.diff(edges_s))))
+        cycles = np.append(0, np.cumsum(steps_hz * np.diff(edges_s)))
+        return np.asarray(np.interp(times_s, edges_s, cycles))
 
 
 @dataclass(frozen=True)
