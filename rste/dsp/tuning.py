@@ -1,6 +1,9 @@
 """Detector settings that suit a sampling rate, for whatever the config leaves unset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+WINDOW_S = 3.0  # the votes must fall within this time
+HOLD_S = 3.0  # a trigger ends when too few sites have been on for this long
 
 _LOWEST_RATE_HZ = 4  # slower channels are tides and housekeeping, unless a band is asked for
 _HIGHEST_CORNER = 0.45  # of the sampling rate
@@ -12,6 +15,8 @@ class Band:
     high_hz: float
     sta_s: float
     lta_s: float
+    on_ratio: float = 3.5
+    off_ratio: float = 1.5
 
 
 def default_bands(rate_hz: float) -> list[Band]:
@@ -20,7 +25,7 @@ def default_bands(rate_hz: float) -> list[Band]:
     if rate_hz < 32:
         return [Band(rate_hz / 25, rate_hz / 4, 1.5, 30)]
     if rate_hz <= 300:
-        return [Band(8, min(30, 0.4 * rate_hz), 0.5, 15)]
+        return [Band(8, min(30, 0.4 * rate_hz), 0.5, 15), Band(1.5, 8, 1, 30, 5)]
     return [Band(rate_hz / 50, rate_hz / 5, 50 / rate_hz, 5)]
 
 
@@ -37,12 +42,12 @@ def choose_bands(
         usual = defaults[0] if defaults else Band(rate_hz / 25, rate_hz / 4, 30 / rate_hz, 600)
         high_hz = min(high_hz or max(usual.high_hz, 3 * (low_hz or 0)), _HIGHEST_CORNER * rate_hz)
         low_hz = low_hz or min(usual.low_hz, high_hz / 3)
-        defaults = [Band(low_hz, high_hz, usual.sta_s, usual.lta_s)] if low_hz < high_hz else []
+        defaults = [replace(usual, low_hz=low_hz, high_hz=high_hz)] if low_hz < high_hz else []
     bands = []
     for band in defaults:
         short_s = sta_s or min(band.sta_s, (lta_s or band.lta_s) / 10)
         long_s = lta_s or max(band.lta_s, 10 * short_s)
-        bands.append(Band(band.low_hz, band.high_hz, short_s, long_s))
+        bands.append(replace(band, sta_s=short_s, lta_s=long_s))
     return bands
 
 

@@ -1,8 +1,16 @@
 """The event report: what a station knows about an event, as JSON."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 
 from rste import text
 from rste.errors import RsteError
@@ -16,17 +24,25 @@ def _is_time(value: str) -> str:
 
 Time = Annotated[str, AfterValidator(_is_time)]  # ISO 8601, UTC
 Tier = Literal["nothing", "bulletin", "preview", "waveform"]
+# Other keys are left out when unknown: a report crosses a slow line with every event.
+_ALWAYS_WRITTEN = {"input", "array", "origin", "class", "snr", "depth_km"}
 
 
 class Part(BaseModel):
     # Keys from a later release are carried along, not refused.
     model_config = ConfigDict(frozen=True, extra="allow", populate_by_name=True)
 
+    @model_serializer(mode="wrap")
+    def _without_unknowns(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        items = serialize(self).items()
+        return {key: value for key, value in items if value is not None or key in _ALWAYS_WRITTEN}
+
 
 class Vote(Part):
     channel: str
     time: Time
     peak_ratio: float
+    peak_counts: float | None = None  # band-passed
 
 
 class Pick(Part):
@@ -34,23 +50,88 @@ class Pick(Part):
     phase: str
     time: Time
     snr: float | None = None
+    uncertainty_s: float | None = None  # one standard deviation, the clock's error included
+    first_motion: Literal["up", "down"] | None = None
+    amplitude_counts: float | None = None  # zero to peak
+    amplitude_nm: float | None = None  # of ground displacement
+    period_s: float | None = None
+    residual_s: float | None = None  # against the origin
+
+
+class Place(Part):
+    """On the globe, in a local grid (east, north, up), in both, or unknown."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    elevation_m: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    z_m: float | None = None
+
+
+class Site(Place):
+    """What belongs to a picked site as a whole."""
+
+    site: str  # NET.STA.LOC
+    back_azimuth_deg: float | None = None  # from the motion of P
+    back_azimuth_error_deg: float | None = None  # one standard deviation
+    incidence_deg: float | None = None
+    rectilinearity: float | None = None
+    coda_s: float | None = None
+    wood_anderson_nm: float | None = None
 
 
 class ArrayResult(Part):
     back_azimuth_deg: float
     slowness_s_km: float
+    back_azimuth_error_deg: float | None = None  # one standard deviation
+    slowness_error_s_km: float | None = None
+    relative_power: float | None = None
+    fisher: float | None = None
+    time: Time | None = None  # the start of the window
+    window_s: float | None = None
+    low_hz: float | None = None
+    high_hz: float | None = None
 
 
-class Origin(Part):
+class Ellipse(Part):
+    """Holds the true epicentre nine times in ten. The axes are half-lengths."""
+
+    major_km: float
+    minor_km: float
+    azimuth_deg: float
+
+
+class Solution(Part):
     time: Time
+    method: str | None = None
+    error: Ellipse | None = None
+    depth_error_km: float | None = None  # 90 %
+    distance_km: float | None = None  # from the nearest picked site
+    rms_s: float | None = None
+
+
+class Origin(Solution):
     latitude: float
     longitude: float
-    depth_km: float | None = None
+    depth_km: float | None = None  # below sea level
+
+
+class GridOrigin(Solution):
+    x_m: float
+    y_m: float
+    z_m: float
 
 
 class Magnitude(Part):
     type: str  # ML or Md
     value: float
+    sites: int | None = None
+
+
+class Clock(Part):
+    grade: str  # locked, coarse, unknown, questionable or wrong
+    error_bound_s: float | None = None
 
 
 class Report(Part):
@@ -58,6 +139,8 @@ class Report(Part):
     id: str = ""
     station: str
     cause: str = "trigger"
+    net: str | None = None  # the trigger net
+    continues: str | None = None  # the id of the event whose file this one goes on from
     trigger_time: Time
     start_time: Time
     end_time: Time
@@ -65,9 +148,13 @@ class Report(Part):
     channels: list[str] = []
     votes: list[Vote] = []
     picks: list[Pick] = []
+    sites: list[Site] = []
     array: ArrayResult | None = None
     origin: Origin | None = None
+    grid_origin: GridOrigin | None = None  # in place of `origin`, for sites in a local grid
     magnitudes: list[Magnitude] = []
+    clock: Clock | None = None
+    notes: list[str] = []  # why something was not measured
     event_class: str | None = Field(default=None, alias="class")
     score: float = 0.0  # the dispatcher sends higher scores first
     send: Tier = "waveform"  # how much of the event is worth a call

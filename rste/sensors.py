@@ -1,0 +1,76 @@
+"""Channel metadata: where each sensor is, which way it points and how it responds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rste.block import matches
+
+# What a sensor's counts follow. "other" is no ground motion: pressure, voltage, temperature.
+Kind = Literal["displacement", "velocity", "acceleration", "other"]
+
+DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
+_KINDS_BY_CODE: dict[str, Kind] = dict.fromkeys("HLP", "velocity") | dict.fromkeys(
+    "NG", "acceleration"
+)
+_DIRECTIONS_BY_CODE = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
+
+
+@dataclass(frozen=True)
+class Response:
+    """Poles and zeros give the shape, in rad/s. Without any, the response is flat."""
+
+    sensitivity: float  # counts per m, m/s or m/s², at `frequency_hz`
+    frequency_hz: float = 1.0
+    poles: tuple[complex, ...] = ()
+    zeros: tuple[complex, ...] = ()
+
+    def at(self, frequencies_hz: ArrayLike) -> NDArray[np.complex128]:
+        """Counts per unit of the sensor's own kind of motion."""
+        scale = self.sensitivity / abs(self._shape(self.frequency_hz))
+        return np.asarray(scale * self._shape(frequencies_hz))
+
+    def _shape(self, frequencies_hz: ArrayLike) -> NDArray[np.complex128]:
+        s = 2j * np.pi * np.asarray(frequencies_hz)[..., None]
+        return np.asarray(np.prod(s - self.zeros, axis=-1) / np.prod(s - self.poles, axis=-1))
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """What is known of the channels that match a pattern. None is unknown."""
+
+    channels: str  # a pattern, as "XX.RIDGE.*" or "HH?"
+    latitude: float | None = None
+    longitude: float | None = None
+    elevation_m: float | None = None
+    x_m: float | None = None  # east, in a local grid
+    y_m: float | None = None  # north
+    z_m: float | None = None  # up
+    azimuth_deg: float | None = None  # clockwise from north
+    dip_deg: float | None = None  # down from the horizontal, so -90 is up
+    kind: Kind | None = None
+    response: Response | None = None
+    start_ns: int | None = None  # the time for which this holds
+    end_ns: int | None = None
+
+    def holds_at(self, time_ns: int) -> bool:
+        started = self.start_ns is None or self.start_ns <= time_ns
+        return started and (self.end_ns is None or time_ns < self.end_ns)
+
+
+def describe_channel(sensors: Iterable[Sensor], channel: str, time_ns: int) -> Sensor:
+    """What its code implies of a channel, then what each entry says; later entries win."""
+    code = channel.rpartition(".")[2].upper()
+    is_seed = len(code) == 3
+    component = code[-1:] if is_seed or code[-1:] in _DIRECTIONS_BY_CODE else code[:1]
+    azimuth_deg, dip_deg = _DIRECTIONS_BY_CODE.get(component, (None, None))
+    kind = _KINDS_BY_CODE.get(code[1], "other") if is_seed else "velocity"
+    known = Sensor(channel, azimuth_deg=azimuth_deg, dip_deg=dip_deg, kind=kind)
+    for sensor in sensors:
+        if sensor.holds_at(time_ns) and matches(channel, [sensor.channels]):
+            stated = {key: value for key, value in vars(sensor).items() if value is not None}
+            known = replace(known, **stated)
+    return replace(known, channels=channel)
