@@ -13,9 +13,13 @@ from rste.block import matches
 Kind = Literal["displacement", "velocity", "acceleration", "other"]
 
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
-_KINDS_BY_CODE: dict[str, Kind] = dict.fromkeys("HLP", "velocity") | dict.fromkeys(
-    "NG", "acceleration"
-)
+_KINDS_BY_CODE: dict[str, Kind] = {
+    "H": "velocity",
+    "L": "velocity",
+    "P": "velocity",
+    "N": "acceleration",
+    "G": "acceleration",
+}
 _DIRECTIONS_BY_CODE = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 
 

@@ -25,7 +25,7 @@ def default_bands(rate_hz: float) -> list[Band]:
     if rate_hz < 32:
         return [Band(rate_hz / 25, rate_hz / 4, 1.5, 30)]
     if rate_hz <= 300:
-        return [Band(8, min(30, 0.4 * rate_hz), 0.5, 15), Band(1.5, 8, 1, 30, 5)]
+        return [Band(8, min(30, 0.4 * rate_hz), 0.5, 15), Band(1.5, 8, 2, 30, 3.5)]
     return [Band(rate_hz / 50, rate_hz / 5, 50 / rate_hz, 5)]
 
 
