@@ -1,0 +1,38 @@
+"""The simulator's calibration coil."""
+
+from math import ceil, tau
+
+import numpy as np
+from scipy import signal
+
+from rste.block import Block
+from rste.dsp.calibrator import Signal
+from rste.dsp.filters import Floats
+from rste.dsp.seismometer import Seismometer
+from rste.times import NS_PER_S
+
+_STEPS_PER_SAMPLE = 8
+_STEPS_PER_CYCLE = 200  # at the natural frequency
+
+
+class Coil:
+    """Steps the equation of motion, x'' + 2 h w x' + w² x = a, from rest."""
+
+    def __init__(self, sensor: Seismometer, played: Signal, start_ns: int, rate_hz: float) -> None:
+        self._played, self._start_ns = played, start_ns
+        self._steps = max(_STEPS_PER_SAMPLE, ceil(_STEPS_PER_CYCLE * sensor.natural_hz / rate_hz))
+        self._step_s = 1 / rate_hz / self._steps
+        omega = tau * sensor.natural_hz
+        motion = (np.array([1.0, 0.0]), np.array([1.0, 2 * sensor.damping * omega, omega**2]))
+        numerator, self._denominator, _ = signal.cont2discrete(motion, self._step_s)
+        self._numerator = numerator[0] * sensor.counts_per_m_s
+        self._state = np.zeros(2)
+
+    def counts(self, block: Block) -> Floats:
+        """What the coil adds to each sample. Give the blocks in order."""
+        middles_s: Floats = np.arange(0.5, len(block) * self._steps, dtype=float) * self._step_s
+        force = self._played.at(middles_s + (block.start_ns - self._start_ns) / NS_PER_S)
+        counts, self._state = signal.lfilter(
+            self._numerator, self._denominator, force, zi=self._state
+        )
+        return np.asarray(counts[:: self._steps])
