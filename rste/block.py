@@ -14,6 +14,7 @@ from rste.times import NS_PER_S
 
 # Time stamps in miniSEED 2 come in steps of this size, so less is no evidence of a tear.
 _JOIN_TOLERANCE_NS = 100_000
+_RATE_TOLERANCE = 0.01
 
 
 class Quality(IntFlag):
@@ -82,6 +83,10 @@ class Block:
 
     def starts_at(self, time_ns: int) -> bool:
         return abs(self.start_ns - time_ns) <= self.period_ns / 2
+
+    def follows(self, end_ns: int, rate_hz: float) -> bool:
+        """Whether filters may carry on. A rate that is measured moves a little now and then."""
+        return self.starts_at(end_ns) and abs(self.rate_hz / rate_hz - 1) <= _RATE_TOLERANCE
 
 
 def site_of(channel: str) -> str:

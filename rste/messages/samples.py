@@ -15,6 +15,13 @@ class Samples(Message):
 
 
 @dataclass(frozen=True)
+class StraySamples(Message):
+    """Samples to keep that have no place in the stream: too late, or stamped far from the rest."""
+
+    blocks: tuple[Block, ...]
+
+
+@dataclass(frozen=True)
 class StreamBreak(Message):
     """Finish what is in progress: the next samples, if any, may be from any time."""
 
