@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from rste.block import matches, site_of
 from rste.config.section import Section, SettingError
+from rste.dsp import tuning
 
 
 class DetectorSettings(Section):
@@ -21,20 +22,20 @@ class DetectorSettings(Section):
     """Time constant of the short-term average."""
     lta_s: float | None = Field(default=None, gt=0, le=86400)
     """Time constant of the long-term average."""
-    on_ratio: float = Field(default=3.5, gt=1)
+    on_ratio: float | None = Field(default=None, gt=1)
     """A channel votes when its STA/LTA of energy rises above this."""
-    off_ratio: float = Field(default=1.5, gt=0)
+    off_ratio: float | None = Field(default=None, gt=0)
     """It is quiet again below this."""
     votes: int | None = Field(default=None, ge=1)
     """Sites that must vote. Unset: a majority of the live sites, at most three."""
-    window_s: float = Field(default=3.0, gt=0, le=600)
+    window_s: float = Field(default=tuning.WINDOW_S, gt=0, le=600)
     """The votes must fall within this time."""
-    hold_s: float = Field(default=3.0, ge=0, le=600)
+    hold_s: float = Field(default=tuning.HOLD_S, ge=0, le=600)
     """A trigger ends when too few sites have been on for this long."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.off_ratio > self.on_ratio:
+        if self.off_ratio and self.on_ratio and self.off_ratio > self.on_ratio:
             raise SettingError("off_ratio", f"must not be above on_ratio ({self.on_ratio:g})")
         if self.low_hz and self.high_hz and self.low_hz >= self.high_hz:
             raise SettingError("low_hz", f"must be below high_hz ({self.high_hz:g})")

@@ -7,7 +7,7 @@ import numpy as np
 
 from rste.block import Block
 from rste.dsp.condition import Conditioner
-from rste.dsp.filters import BandPass, Floats
+from rste.dsp.filters import BandPass, Floats, Mask
 from rste.dsp.stalta import StaLta
 from rste.dsp.tuning import Band
 from rste.dsp.vote import Reading, State
@@ -16,13 +16,12 @@ from rste.dsp.vote import Reading, State
 class Scanner:
     """Follows one group of channels through one stretch without a gap."""
 
-    def __init__(
-        self, first: Block, bands: Sequence[Band], on_ratio: float, off_ratio: float
-    ) -> None:
+    def __init__(self, first: Block, bands: Sequence[Band]) -> None:
         rows, rate_hz = len(first.channels), first.rate_hz
         self._channels = first.channels
         self._rate_hz = rate_hz
-        self._on_ratio, self._off_ratio = on_ratio, off_ratio
+        self._on_ratios = np.array([band.on_ratio for band in bands])[:, None, None]
+        self._off_ratios = np.array([band.off_ratio for band in bands])[:, None, None]
         self._condition = Conditioner(rate_hz)
         self._bands = [
             (BandPass(rows, rate_hz, b.low_hz, b.high_hz), StaLta(rows, rate_hz, b.sta_s, b.lta_s))
@@ -39,29 +38,33 @@ class Scanner:
 
     def scan(self, block: Block) -> list[Reading]:
         differences, live = self._condition(block.samples)
-        ratio = np.maximum.reduce(
+        ratios = np.array(
             [stalta(band_pass(differences) ** 2, live) for band_pass, stalta in self._bands]
         )
+        ratio = ratios.max(axis=0)
+        above, below = (ratios > self._on_ratios).any(0), (ratios < self._off_ratios).all(0)
         self.end_ns = block.end_ns
         lowest, highest = ratio.min(axis=1), ratio.max(axis=1)
-        stays_quiet = (self._states == State.QUIET) & (lowest > 0) & (highest <= self._on_ratio)
+        stays_quiet = (self._states == State.QUIET) & (lowest > 0) & ~above.any(axis=1)
         stays_dead = (self._states == State.DEAD) & (highest == 0)
         delay = self._condition.delay_samples
         return [
             Reading(block.time_ns(index - delay), self._channels[row], state, peak)
             for row in np.flatnonzero(~(stays_quiet | stays_dead)).tolist()
-            for index, state, peak in self._changes(row, ratio[row])
+            for index, state, peak in self._changes(row, ratio[row], above[row], below[row])
         ]
 
     def close(self) -> list[Reading]:
         """The channels go dead where their samples end."""
         return [Reading(self.end_ns - self.delay_ns, c, State.DEAD, 0.0) for c in self._channels]
 
-    def _changes(self, row: int, ratio: Floats) -> Iterator[tuple[int, State, float]]:
+    def _changes(
+        self, row: int, ratio: Floats, above: Mask, below: Mask
+    ) -> Iterator[tuple[int, State, float]]:
         """Each change of state, and each new peak while the channel is on."""
-        decisive = (ratio > self._on_ratio) | (ratio < self._off_ratio)
+        decisive = above | below
         latest = np.maximum.accumulate(np.where(decisive, np.arange(len(ratio)), -1))
-        on = np.where(latest < 0, self._states[row] == State.ON, ratio[latest] > self._on_ratio)
+        on = np.where(latest < 0, self._states[row] == State.ON, above[latest])
         states = np.where(on, State.ON, np.where(ratio > 0, State.QUIET, State.DEAD))
         edges = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(ratio)]
         for first, stop in pairwise(edges):

@@ -69,6 +69,9 @@ class Ballot:
         ended, self._ended = self._ended, []
         return ended
 
+    def in_progress(self, until_ns: int) -> list[Trigger]:
+        return [] if self._start_ns is None else [self._trigger(self._start_ns, until_ns)]
+
     def open_since_ns(self, until_ns: int) -> int:
         """No trigger that has yet to end starts before this."""
         return until_ns - self._window_ns if self._start_ns is None else self._start_ns
@@ -95,6 +98,10 @@ class Ballot:
             elif self._quiet_since_ns is None:
                 self._quiet_since_ns = time_ns
 
+    def _trigger(self, start_ns: int, end_ns: int) -> Trigger:
+        votes = sorted(self._cast.values(), key=lambda vote: (vote.time_ns, vote.channel))
+        return Trigger(start_ns, end_ns, tuple(votes))
+
     def _sites_at_least(self, state: State) -> int:
         return len({site_of(channel) for channel, now in self._states.items() if now >= state})
 
@@ -105,6 +112,5 @@ class Ballot:
         if self._quiet_since_ns is not None and self._quiet_since_ns + self._hold_ns < due_ns:
             end_ns, due_ns = self._quiet_since_ns, self._quiet_since_ns + self._hold_ns
         if now_ns > due_ns:
-            votes = sorted(self._cast.values(), key=lambda vote: (vote.time_ns, vote.channel))
-            self._ended.append(Trigger(self._start_ns, end_ns, tuple(votes)))
+            self._ended.append(self._trigger(self._start_ns, end_ns))
             self._cast, self._start_ns, self._quiet_since_ns = {}, None, None

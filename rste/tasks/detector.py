@@ -1,5 +1,7 @@
 """DETECTOR: scans the samples for triggers, and hands both to the recorder."""
 
+from dataclasses import replace
+
 from rste.block import Block
 from rste.config import Config
 from rste.dsp.scan import Scanner
@@ -47,7 +49,10 @@ class Detector(Task):
         counted_ns = message.until_ns - 2 * delay_ns
         triggers = self._count(counted_ns)
         open_since_ns = self._ballot.open_since_ns(counted_ns)
-        await self.bus.publish(Scanned(message.blocks, message.until_ns, triggers, open_since_ns))
+        in_progress = tuple(self._ballot.in_progress(message.until_ns))
+        await self.bus.publish(
+            Scanned(message.blocks, message.until_ns, triggers, open_since_ns, False, in_progress)
+        )
 
     @handler
     async def on_stream_break(self, message: StreamBreak) -> None:
@@ -66,7 +71,8 @@ class Detector(Task):
             )
             if not bands:
                 return
-            scanner = Scanner(block, bands, settings.on_ratio, settings.off_ratio)
+            ratios = settings.model_dump(include={"on_ratio", "off_ratio"}, exclude_none=True)
+            scanner = Scanner(block, [replace(band, **ratios) for band in bands])
             self._scanners[block.channels] = scanner
         self._ballot.add(self._scanners[block.channels].scan(block))
 
