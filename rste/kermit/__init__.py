@@ -1,0 +1,5 @@
+"""The Kermit protocol, as state machines with no I/O and one small asyncio driver.
+
+`Connection` takes bytes and the time, and gives events and bytes. With a stock Kermit it runs
+the classic transactions; with another RSTE it runs the stream extension (docs/protocol.md).
+"""

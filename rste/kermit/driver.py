@@ -1,0 +1,143 @@
+"""Runs a Connection over a link, under asyncio."""
+
+import asyncio
+from collections.abc import Callable
+from math import inf
+from types import TracebackType
+from typing import Protocol, Self
+
+from rste.errors import describe
+from rste.kermit.connection import Connection
+from rste.kermit.events import Event, Failed, LineError, Note, PeerError, RestartedError
+
+_BACKLOG_BYTES = 1_000_000
+_UNREAD_EVENTS = 256
+
+
+class ByteStream(Protocol):
+    async def read(self) -> bytes:
+        """Some bytes; none once the line is gone."""
+
+    def write(self, data: bytes) -> None: ...
+
+
+class Driver:
+    """Keeps answering and repeating packets in the background while the caller does other work."""
+
+    def __init__(self, link: ByteStream, connection: Connection) -> None:
+        self.connection = connection
+        self.line_bytes = 0  # both ways
+        self._link = link
+        self._loop = asyncio.get_running_loop()
+        self._changed = asyncio.Event()
+        self._timer: asyncio.TimerHandle | None = None
+        self._error: LineError | None = None
+        self._call = connection.calls
+
+    async def __aenter__(self) -> Self:
+        self._reading = asyncio.create_task(self._read())
+        return self
+
+    async def __aexit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._stop(LineError("the call is over"))
+        self._reading.cancel()
+        await asyncio.wait([self._reading])
+
+    async def greet(self) -> None:
+        self.connection.greet(self._loop.time())
+        self._pump()
+        await self.flush()
+        self.connection.inbox.clear()  # an error in answer to the greeting only means defaults
+
+    async def send(self, event: Event) -> None:
+        """Queue an event. Raises PeerError if the other end has called off what is going on."""
+        inbox = self.connection.inbox
+
+        def called_off() -> bool:
+            return bool(inbox) and isinstance(inbox[0], Failed)
+
+        await self._until(lambda: called_off() or self.connection.backlog_bytes < _BACKLOG_BYTES)
+        if called_off():
+            await self.receive()
+        if self._error:
+            raise self._error
+        self.connection.send(event, self._loop.time())
+        self._pump()
+
+    def send_at_once(self, event: Note | Failed) -> None:
+        """Safe beside a transfer that another coroutine is making."""
+        self.connection.send(event, self._loop.time())
+        self._pump()
+
+    async def receive(self, *, expecting: bool = True) -> Event:
+        """The next event; Failed is raised as PeerError."""
+        inbox = self.connection.inbox
+        if not inbox:
+            self.connection.expect(expecting)
+            self._pump()
+        try:
+            await self._until(lambda: bool(inbox))
+        finally:
+            self.connection.expect(False)
+        event = inbox.popleft()
+        self._changed.set()
+        if isinstance(event, Failed):
+            raise PeerError(event.text)
+        return event
+
+    async def flush(self) -> None:
+        """Wait until the other end has confirmed all that was sent."""
+        await self._until(lambda: not self.connection.busy)
+
+    async def _until(self, condition: Callable[[], bool]) -> None:
+        while True:
+            if self._call != self.connection.calls:
+                self._call = self.connection.calls
+                raise RestartedError("a new call began on the line")
+            if condition():
+                return
+            if self._error:
+                raise self._error
+            await self._change()
+
+    async def _change(self) -> None:
+        self._changed.clear()
+        await self._changed.wait()
+
+    async def _read(self) -> None:
+        error = LineError("the other end hung up")
+        try:
+            while not self._error and (data := await self._link.read()):
+                self.line_bytes += len(data)
+                self.connection.receive(data, self._loop.time())
+                self._pump()
+                while len(self.connection.inbox) > _UNREAD_EVENTS:
+                    await self._change()
+        except (LineError, OSError) as failure:
+            error = LineError(describe(failure))
+        finally:
+            self._stop(error)
+
+    def _pump(self) -> None:
+        if self._error:
+            return
+        try:
+            if wire := self.connection.to_send(self._loop.time()):
+                self.line_bytes += len(wire)
+                self._link.write(wire)
+        except (LineError, OSError) as failure:
+            self._stop(LineError(describe(failure)))
+            return
+        if self._timer:
+            self._timer.cancel()
+        if (deadline_s := self.connection.deadline_s()) < inf:
+            self._timer = self._loop.call_at(deadline_s + 0.001, self._pump)
+        self._changed.set()
+
+    def _stop(self, error: LineError) -> None:
+        self._error = self._error or error
+        if self._timer:
+            self._timer.cancel()
+        self._changed.set()
