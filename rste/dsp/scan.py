@@ -42,7 +42,8 @@ class Scanner:
             [stalta(band_pass(differences) ** 2, live) for band_pass, stalta in self._bands]
         )
         ratio = ratios.max(axis=0)
-        above, below = (ratios > self._on_ratios).any(0), (ratios < self._off_ratios).all(0)
+        above: Mask = np.logical_or.reduce(ratios > self._on_ratios)
+        below: Mask = np.logical_and.reduce(ratios < self._off_ratios)
         self.end_ns = block.end_ns
         lowest, highest = ratio.min(axis=1), ratio.max(axis=1)
         stays_quiet = (self._states == State.QUIET) & (lowest > 0) & ~above.any(axis=1)
