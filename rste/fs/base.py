@@ -2,6 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -48,6 +49,10 @@ class FileSystem(ABC):
     def append(self, path: str, data: bytes, *, sync: bool = True) -> None: ...
 
     @abstractmethod
+    def truncate(self, path: str, size_bytes: int) -> None:
+        """Cut a file down to its first bytes."""
+
+    @abstractmethod
     def rename(self, source: str, target: str) -> None:
         """Durably give a file another name, replacing any file of that name."""
 
@@ -61,6 +66,12 @@ class FileSystem(ABC):
     def read(self, path: str) -> bytes:
         with self.open(path) as file:
             return file.read()
+
+    def walk(self, folder: str) -> Iterator[tuple[str, Entry]]:
+        """The path and entry of every file in a folder and below it."""
+        for entry in self.entries(folder):
+            path = f"{folder}/{entry.name}".lstrip("/")
+            yield from self.walk(path) if entry.is_folder else [(path, entry)]
 
     def resolve(self, path: str) -> str:
         """The path as it is stored, ignoring case in each part that has no exact match."""

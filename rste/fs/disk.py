@@ -53,6 +53,9 @@ class DiskFileSystem(FileSystem):
         if sync and is_new:
             _sync_folder(target.parent)
 
+    def truncate(self, path: str, size_bytes: int) -> None:
+        os.truncate(self._local(path), size_bytes)
+
     def rename(self, source: str, target: str) -> None:
         old, new = self._local(source), self._prepare(target)
         with old.open("r+b") as file:

@@ -38,7 +38,7 @@ class RamFileSystem(FileSystem):
         return io.BytesIO(self._files[path][0])
 
     def write(self, path: str, data: bytes) -> None:
-        split(path)
+        self._require_file_name(path)
         if len(data) - len(self._content(path)) > self.space().free_bytes:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), path)
         self._files[path] = data, time.time_ns()
@@ -46,8 +46,11 @@ class RamFileSystem(FileSystem):
     def append(self, path: str, data: bytes, *, sync: bool = True) -> None:
         self.write(path, self._content(path) + data)
 
+    def truncate(self, path: str, size_bytes: int) -> None:
+        self.write(path, self.read(path)[:size_bytes])
+
     def rename(self, source: str, target: str) -> None:
-        split(target)
+        self._require_file_name(target)
         self.open(source)
         self._files[target] = self._files.pop(source)
 
@@ -58,6 +61,13 @@ class RamFileSystem(FileSystem):
     def space(self) -> Space:
         used_bytes = sum(len(data) for data, _ in list(self._files.values()))
         return Space(self._capacity_bytes - used_bytes, self._capacity_bytes)
+
+    def _require_file_name(self, path: str) -> None:
+        parts = split(path)
+        if any("/".join(parts[:depth]) in self._files for depth in range(len(parts))):
+            raise OSError(errno.ENOTDIR, os.strerror(errno.ENOTDIR), path)
+        if path not in self._files and self.entries(path):
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), path)
 
     def _content(self, path: str) -> bytes:
         return self._files.get(path, (b"", 0))[0]

@@ -3,6 +3,7 @@
 from rste.fs.base import FileSystem
 from rste.fs.configs import ConfigStore
 from rste.fs.events import EventStore
+from rste.fs.loop import LoopStore
 
 
 class Storage:
@@ -10,3 +11,4 @@ class Storage:
         self.fs = fs
         self.events = EventStore(fs)
         self.configs = ConfigStore(fs)
+        self.loop = LoopStore(fs)

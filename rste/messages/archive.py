@@ -1,8 +1,9 @@
-"""Messages to the disk loop."""
+"""Messages to the disk loop and the health task. Replies include samples not yet on the disk."""
 
 from dataclasses import dataclass
 
 from rste.block import Block
+from rste.fs.loop import Stretch
 from rste.mailbox import Request
 
 
@@ -12,9 +13,18 @@ class GetLoopSpan(Request[tuple[int, int] | None]):
 
 
 @dataclass(frozen=True)
+class ListLoop(Request[list[Stretch]]):
+    """The reply says which channels have samples, and when, in no order."""
+
+
+@dataclass(frozen=True)
 class ReadLoop(Request[list[Block]]):
-    """The reply holds one channel a block, each channel in time order."""
+    """The reply holds one channel a block, each channel in time order.
+
+    Blocks overlap where a clock went back.
+    """
 
     start_ns: int
     end_ns: int
     channels: tuple[str, ...] = ("*",)
+    most_samples: int | None = None  # more raises TooManySamplesError

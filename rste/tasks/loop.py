@@ -1,7 +1,192 @@
-"""DISK LOOP: keeps all samples for some days."""
+"""DISK LOOP: gathers the samples, writes them in batches, and reads windows back."""
 
-from rste.task import Task
+import asyncio
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+from math import inf
+
+from rste import text
+from rste.block import Block, join, matches
+from rste.config import Config
+from rste.errors import RsteError, describe
+from rste.fs.loop import Stretch, TooManySamplesError
+from rste.fs.storage import Storage
+from rste.messages.archive import GetLoopSpan, ListLoop, ReadLoop
+from rste.messages.control import Status, Trouble
+from rste.messages.samples import Samples, StraySamples, StreamBreak
+from rste.task import Context, Task, cancel, handler
+from rste.times import to_iso
+
+_BATCH_BYTES = 8_000_000  # of samples in memory; more is written before its time
+_BLOCK_OVERHEAD_BYTES = 400
+_REMIND_S = 6 * 3600
 
 
 class DiskLoop(Task):
     name = "loop"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._unwritten: list[Block] = []
+        self._unwritten_bytes = 0
+        self._writing = asyncio.Lock()  # a reader must find each sample here or on the disk
+        self._error: str | None = None
+        self._reported_at_s = -inf
+        self._lost_samples = 0
+
+    async def start(self) -> None:
+        self._timer = self.spawn(self._flush_regularly())
+
+    async def reconfigure(self, old: Config) -> None:
+        if old.loop != self.config.loop:
+            await self._flush()
+            async with self._writing:
+                await cancel(self._timer)
+            await self.start()
+
+    async def finish(self) -> None:
+        await self._flush(save=True)
+
+    async def status(self) -> Status:
+        try:
+            span = await self.on_get_loop_span(GetLoopSpan())
+            size_bytes = await self.storage(lambda storage: storage.loop.size_bytes())
+        except (RsteError, OSError) as error:
+            span, size_bytes, self._error = None, 0, describe(error)
+        start, end = (to_iso(time_ns, "seconds") for time_ns in span) if span else (None, None)
+        facts = {"start": start, "end": end, "bytes": size_bytes, "error": self._error}
+        line = f"{text.size(size_bytes)}, {start} to {end}" if span else "empty"
+        lines = (line, f"cannot write: {self._error}") if self._error else (line,)
+        return Status(facts | {"lost_samples": self._lost_samples}, lines)
+
+    @handler
+    async def on_samples(self, message: Samples) -> None:
+        await self._take(message.blocks)
+
+    @handler
+    async def on_stray_samples(self, message: StraySamples) -> None:
+        await self._take(message.blocks)
+
+    @handler
+    async def on_stream_break(self, message: StreamBreak) -> None:
+        await self._flush()
+
+    @handler
+    async def on_list_loop(self, message: ListLoop) -> list[Stretch]:
+        async with self._writing:
+            stored = await self.storage(lambda storage: storage.loop.stretches())
+            return stored + [
+                Stretch(channel, block.start_ns, block.end_ns, block.rate_hz)
+                for block in self._joined()
+                for channel in block.channels
+            ]
+
+    @handler
+    async def on_get_loop_span(self, message: GetLoopSpan) -> tuple[int, int] | None:
+        if not (stretches := await self.on_list_loop(ListLoop())):
+            return None
+        return min(s.start_ns for s in stretches), max(s.end_ns for s in stretches)
+
+    @handler
+    async def on_read_loop(self, message: ReadLoop) -> list[Block]:
+        async with self._writing:
+            cut = (block.between(message.start_ns, message.end_ns) for block in self._joined())
+            recent = [row for b in cut if len(b) for row in b.select(message.channels).rows()]
+            stored: list[Block] = []
+            room = message.most_samples
+            if room is not None and (room := room - sum(map(len, recent))) < 0:
+                raise TooManySamplesError
+            for channel in await self.storage(lambda storage: storage.loop.channels()):
+                if matches(channel, message.channels):
+                    blocks = await self.storage(partial(_read, message, channel, room))
+                    room = None if room is None else room - sum(map(len, blocks))
+                    stored += blocks
+        return sorted(join(stored + recent), key=lambda block: (block.channels, block.start_ns))
+
+    async def _take(self, blocks: tuple[Block, ...]) -> None:
+        patterns = self.config.loop.channels
+        self._keep([block if "*" in patterns else block.select(patterns) for block in blocks])
+        if self._unwritten_bytes > _BATCH_BYTES:
+            await self._flush()
+
+    def _keep(self, blocks: list[Block]) -> None:
+        for block in blocks:
+            if block.samples.size:
+                self._unwritten.append(block)
+                self._unwritten_bytes += block.samples.nbytes + _BLOCK_OVERHEAD_BYTES
+
+    def _joined(self) -> list[Block]:
+        self._unwritten = join(self._unwritten)
+        return self._unwritten
+
+    async def _flush_regularly(self) -> None:
+        clock = asyncio.get_running_loop()
+        while True:
+            due_s = clock.time() + self.config.loop.flush_s
+            await self._flush()
+            await asyncio.sleep(max(due_s - clock.time(), 0.1))
+
+    async def _flush(self, *, save: bool = False) -> None:
+        async with self._writing:
+            batch: dict[str, list[Block]] = defaultdict(list)
+            for block in self._joined():
+                for row in block.rows():
+                    batch[row.channels[0]].append(row)
+            self._unwritten, self._unwritten_bytes = [], 0
+            error = await self._write(batch, save)
+            self._keep_for_retry([row for rows in batch.values() for row in rows])
+            self._report(error)
+
+    async def _write(self, batch: dict[str, list[Block]], save: bool) -> str | None:
+        """A short job for each channel, so that events never wait long. What fails stays."""
+        error = None
+        try:
+            await self._make_room()
+            for channel, rows in list(batch.items()):
+                try:
+                    await self.storage(partial(_append, rows))
+                    del batch[channel]
+                except (RsteError, OSError) as failure:
+                    error = describe(failure)
+            await self._make_room()
+            await self.storage(lambda storage: storage.loop.save(now=save))
+        except (RsteError, OSError) as failure:
+            error = describe(failure)
+        return error
+
+    async def _make_room(self) -> None:
+        while await self.storage(self._prune):
+            pass
+
+    def _prune(self, storage: Storage) -> bool:
+        settings, space = self.config.loop, storage.fs.space()
+        reserve_bytes = min(settings.reserve_mb * 1e6, space.total_bytes / 4)
+        room_bytes = storage.loop.size_bytes() + space.free_bytes - reserve_bytes
+        most_bytes = min(room_bytes, (settings.most_mb or inf) * 1e6)
+        pruned = storage.loop.prune(settings.keep_days * 86400, most_bytes)
+        if not pruned and room_bytes <= 0 and settings.channels:
+            raise RsteError(f"the last {text.size(space.free_bytes)} are kept for events")
+        return pruned
+
+    def _keep_for_retry(self, rows: list[Block]) -> None:
+        if sum(row.samples.nbytes + _BLOCK_OVERHEAD_BYTES for row in rows) > _BATCH_BYTES / 2:
+            self._lost_samples += sum(map(len, rows))
+        elif rows:
+            newer, self._unwritten, self._unwritten_bytes = self._unwritten, [], 0
+            # Copied, since a row would keep the whole of its block in memory.
+            self._keep([replace(row, samples=row.samples.copy()) for row in rows] + newer)
+
+    def _report(self, error: str | None) -> None:
+        self._error, now_s = error, asyncio.get_running_loop().time()
+        if error and now_s - self._reported_at_s > _REMIND_S:
+            self._reported_at_s = now_s
+            self.bus.offer(Trouble("disk", f"the loop cannot be written: {error}"))
+
+
+def _append(rows: list[Block], storage: Storage) -> None:
+    storage.loop.append(rows)
+
+
+def _read(message: ReadLoop, channel: str, most: int | None, storage: Storage) -> list[Block]:
+    return storage.loop.read(message.start_ns, message.end_ns, [channel], most)

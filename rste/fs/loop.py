@@ -1,0 +1,200 @@
+"""A disk loop: continuous samples in the SDS layout, of which the oldest give way.
+
+Age is the amount of data recorded since, never a time stamp, so no clock can prune anything.
+"""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import astuple, dataclass
+from functools import cached_property
+
+from rste.block import Block, join, matches
+from rste.errors import RsteError
+from rste.fs.base import FileSystem
+from rste.fs.dayfile import DayFile, Run
+from rste.times import NS_PER_S, to_datetime
+
+log = logging.getLogger(__name__)
+
+FOLDER = "loop"
+DAY_FILE = re.compile(r"(?P<channel>([\w-]*\.){3}[\w-]*)\.D\.(?P<day>\d{4}\.\d{3})")
+_DAY_NS = 86400 * NS_PER_S
+_SAVE_EVERY_S = 600
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """Where a channel has samples. There may be gaps inside."""
+
+    channel: str
+    start_ns: int
+    end_ns: int
+    rate_hz: float
+
+
+class TooManySamplesError(RsteError):
+    def __init__(self) -> None:
+        super().__init__("the window holds too many samples")
+
+
+class LoopStore:
+    def __init__(self, fs: FileSystem, folder: str = FOLDER) -> None:
+        self._fs = fs
+        self._folder = folder
+        self._index_path = f"{folder}/.index.json"
+        self._recorded_s = 0.0  # by the channel that has recorded most
+        self._first_recorded_s = 0.0  # the same, when the store was opened
+        self._channel_recorded_s: dict[str, float] = {}
+        self._written_at_s: dict[str, float] = {}  # by day: `_recorded_s` at its last write
+        self._saved_at_s: float | None = None
+
+    def append(self, blocks: Iterable[Block]) -> None:
+        """Store samples durably. Each call ends a record, so give many at once."""
+        batches: dict[tuple[str, str], list[Block]] = defaultdict(list)
+        for block in join(blocks):
+            for day, part in _by_day(block):
+                for row in part.rows():
+                    batches[day, _file_code(row.channels[0])].append(row)
+        for (day, channel), rows in batches.items():
+            files = self._days.setdefault(day, {})
+            if channel not in files:
+                files[channel] = DayFile(self._fs, self._path(day, channel), [])
+                self._written_at_s.setdefault(day, self._recorded_s)
+            files[channel].append(rows)
+            recorded_s = self._channel_recorded_s.get(channel, self._first_recorded_s)
+            recorded_s += sum(len(row) / row.rate_hz for row in rows)
+            # A channel that comes late, or back, must be able to take the lead within a day.
+            self._channel_recorded_s[channel] = max(recorded_s, self._recorded_s - 86400)
+            self._written_at_s[day] = self._recorded_s = max(self._recorded_s, recorded_s)
+
+    def read(
+        self,
+        start_ns: int,
+        end_ns: int,
+        patterns: Sequence[str] = ("*",),
+        most_samples: int | None = None,
+    ) -> list[Block]:
+        """One channel a block, in time order. What was stamped twice comes twice."""
+        blocks, samples = [], 0
+        for file in self._files(start_ns, end_ns, patterns):
+            with suppress(FileNotFoundError):  # the owner of the box may remove files
+                for block in file.read(start_ns, end_ns):
+                    blocks.append(block)
+                    samples += len(block)
+                    if most_samples is not None and samples > most_samples:
+                        raise TooManySamplesError
+        return sorted(join(blocks), key=lambda block: (block.channels, block.start_ns))
+
+    def channels(self) -> set[str]:
+        return {channel for files in self._days.values() for channel in files}
+
+    def stretches(self) -> list[Stretch]:
+        return [
+            Stretch(channel, run.start_ns, run.end_ns, run.rate_hz)
+            for files in self._days.values()
+            for channel, file in files.items()
+            for run in file.runs
+        ]
+
+    def size_bytes(self) -> int:
+        return sum(map(self._day_bytes, self._days))
+
+    def prune(self, keep_s: float, most_bytes: float) -> bool:
+        """Take one short step towards the limits. False once they hold."""
+        if not self._days:
+            return False
+        day = min(self._days, key=lambda day: (self._written_at_s[day], day))
+        if self._recorded_s - self._written_at_s[day] > keep_s:
+            self._delete(day, list(self._days[day]))
+        elif (size_bytes := self.size_bytes()) <= max(most_bytes, 0):
+            return False
+        elif size_bytes - self._day_bytes(day) >= most_bytes / 2:
+            self._delete(day, list(self._days[day]))
+        else:  # the loop is so small that it would lose most of itself with this day
+            self._halve_largest(day)
+        self._saved_at_s = None
+        return True
+
+    def save(self, *, now: bool = False) -> None:
+        """Store the index if it is due. Without it, reading is slower but finds the same."""
+        due = self._saved_at_s is None or self._recorded_s - self._saved_at_s >= _SAVE_EVERY_S
+        if self._days and (now or due):
+            files = (file for files in self._days.values() for file in files.values())
+            runs = {file.path.rpartition("/")[2]: list(map(astuple, file.runs)) for file in files}
+            self._fs.write_state(self._index_path, {"days": self._written_at_s, "files": runs})
+            self._saved_at_s = self._recorded_s
+
+    @cached_property
+    def _days(self) -> dict[str, dict[str, DayFile]]:
+        """The files by day and channel, as found on the disk at first use."""
+        written_at_s, runs = self._read_index()
+        self._first_recorded_s = self._recorded_s = max(written_at_s.values(), default=0.0)
+        days: dict[str, dict[str, DayFile]] = {}
+        for path, entry in self._fs.walk(self._folder):
+            if entry.name.startswith(".") and entry.name.endswith(".tmp"):
+                self._fs.delete(path)
+            name = DAY_FILE.fullmatch(entry.name)
+            if name and path == self._path(name["day"], name["channel"]):
+                file = DayFile(self._fs, path, runs.get(entry.name, []))
+                file.adopt(entry.size_bytes)
+                days.setdefault(name["day"], {})[name["channel"]] = file
+        self._written_at_s = {day: written_at_s.get(day, self._recorded_s) for day in days}
+        return days
+
+    def _read_index(self) -> tuple[dict[str, float], dict[str, list[Run]]]:
+        try:
+            index = self._fs.read_state(self._index_path) or {"days": {}, "files": {}}
+            runs = {name: [Run(*run) for run in runs] for name, runs in index["files"].items()}
+            return {day: float(at_s) for day, at_s in index["days"].items()}, runs
+        except (RsteError, KeyError, TypeError, ValueError, AttributeError):
+            log.warning("%s cannot be read, and is made anew", self._index_path)
+            return {}, {}
+
+    def _path(self, day: str, channel: str) -> str:
+        network, station, _, code = channel.split(".")
+        folders = f"{day[:4]}/{network or '_'}/{station or '_'}/{code}.D"
+        return f"{self._folder}/{folders}/{channel}.D.{day}"
+
+    def _files(self, start_ns: int, end_ns: int, patterns: Sequence[str]) -> Iterator[DayFile]:
+        first, last = _day_of(start_ns), _day_of(end_ns)
+        for day, files in sorted(self._days.items()):
+            if first <= day <= last:
+                yield from (file for channel, file in files.items() if matches(channel, patterns))
+
+    def _day_bytes(self, day: str) -> int:
+        return sum(file.size_bytes for file in self._days[day].values())
+
+    def _halve_largest(self, day: str) -> None:
+        channel, file = max(self._days[day].items(), key=lambda item: item[1].size_bytes)
+        with suppress(OSError):  # with no room for the copy, all of the file has to go
+            file.drop_older_half()
+            if file.size_bytes:
+                return
+        self._delete(day, [channel])
+
+    def _delete(self, day: str, channels: list[str]) -> None:
+        for channel in channels:
+            self._fs.delete(self._days[day][channel].path)
+            del self._days[day][channel]
+        if not self._days[day]:
+            del self._days[day], self._written_at_s[day]
+
+
+def _day_of(time_ns: int) -> str:
+    midnight_ns = min(max(time_ns, -(2**63)), 2**63) // _DAY_NS * _DAY_NS
+    return to_datetime(midnight_ns).strftime("%Y.%j")
+
+
+def _by_day(block: Block) -> Iterator[tuple[str, Block]]:
+    while len(block):
+        stop = max(block.index_at((block.start_ns // _DAY_NS + 1) * _DAY_NS), 1)
+        yield _day_of(block.start_ns), block.part(0, stop)
+        block = block.part(stop)
+
+
+def _file_code(channel: str) -> str:
+    """Codes come from outside, and become part of a path."""
+    return re.sub(r"[^\w.-]", "_", channel, flags=re.ASCII)
