@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rste.block import Block, Quality, matches
-from rste.dsp.filters import Floats
 
+Floats = NDArray[np.float64]  # not from filters, so that the config can do without scipy
 Waveform = Literal["sine", "square", "triangle", "sawtooth", "step", "pulse", "sweep"]
 
-SWEEP_STEPS = 12
-SWEEP_RATIO = 100  # of the last frequency to the first
+_SWEEP_STEPS = 12
+_SWEEP_RATIO = 100  # of the last frequency to the first
 _PULSE_SHARE = 0.05  # of the period
 
 
@@ -23,6 +24,11 @@ class Signal:
     amplitude_m_s2: float
     period_s: float  # of a sweep, the first and longest; a step has none
     duration_s: float
+
+    @property
+    def highest_hz(self) -> float:
+        """Of the fundamental."""
+        return {"step": 0, "sweep": _SWEEP_RATIO}.get(self.waveform, 1) / self.period_s
 
     def at(self, times_s: Floats) -> Floats:
         """Metres a second squared, at times from the signal's start."""
@@ -49,8 +55,8 @@ class Signal:
 
     def _sweep_cycles(self, times_s: Floats) -> Floats:
         """Steps of equal length at rising frequencies, with no jump in phase between them."""
-        edges_s = np.linspace(0, self.duration_s, SWEEP_STEPS + 1)
-        steps_hz = np.geomspace(1, SWEEP_RATIO, SWEEP_STEPS) / self.period_s
+        edges_s = np.linspace(0, self.duration_s, _SWEEP_STEPS + 1)
+        steps_hz = np.geomspace(1, _SWEEP_RATIO, _SWEEP_STEPS) / self.period_s
         cycles = np.append(0, np.cumsum(steps_hz * np.diff(edges_s)))
         return np.asarray(np.interp(times_s, edges_s, cycles))
 

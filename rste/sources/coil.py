@@ -1,6 +1,6 @@
 """The simulator's calibration coil."""
 
-from math import ceil, tau
+from math import tau
 
 import numpy as np
 from scipy import signal
@@ -11,8 +11,8 @@ from rste.dsp.filters import Floats
 from rste.dsp.seismometer import Seismometer
 from rste.times import NS_PER_S
 
-_STEPS_PER_SAMPLE = 8
-_STEPS_PER_CYCLE = 200  # at the natural frequency
+DELAY_SAMPLES = 16  # of the anti-alias filter
+_STEPS = 16  # a sample
 
 
 class Coil:
@@ -20,19 +20,21 @@ class Coil:
 
     def __init__(self, sensor: Seismometer, played: Signal, start_ns: int, rate_hz: float) -> None:
         self._played, self._start_ns = played, start_ns
-        self._steps = max(_STEPS_PER_SAMPLE, ceil(_STEPS_PER_CYCLE * sensor.natural_hz / rate_hz))
-        self._step_s = 1 / rate_hz / self._steps
+        self._step_s = 1 / rate_hz / _STEPS
         omega = tau * sensor.natural_hz
         motion = (np.array([1.0, 0.0]), np.array([1.0, 2 * sensor.damping * omega, omega**2]))
         numerator, self._denominator, _ = signal.cont2discrete(motion, self._step_s)
         self._numerator = numerator[0] * sensor.counts_per_m_s
         self._state = np.zeros(2)
+        taps = 2 * DELAY_SAMPLES * _STEPS + 1
+        self._anti_alias = signal.firwin(taps, 0.9 / _STEPS, window=("kaiser", 8))
+        self._earlier = np.zeros(taps - 1)
 
     def counts(self, block: Block) -> Floats:
         """What the coil adds to each sample. Give the blocks in order."""
-        middles_s: Floats = np.arange(0.5, len(block) * self._steps, dtype=float) * self._step_s
+        middles_s: Floats = np.arange(0.5, len(block) * _STEPS, dtype=float) * self._step_s
         force = self._played.at(middles_s + (block.start_ns - self._start_ns) / NS_PER_S)
-        counts, self._state = signal.lfilter(
-            self._numerator, self._denominator, force, zi=self._state
-        )
-        return np.asarray(counts[:: self._steps])
+        new, self._state = signal.lfilter(self._numerator, self._denominator, force, zi=self._state)
+        analogue = np.append(self._earlier, new)
+        self._earlier = analogue[len(new) :]
+        return np.asarray(signal.fftconvolve(analogue, self._anti_alias, "valid")[::_STEPS])

@@ -8,6 +8,7 @@ from obspy.signal.invsim import corn_freq_2_paz
 
 from rste.block import join
 from rste.dsp.calibrator import Drive, Signal
+from rste.sources.coil import DELAY_SAMPLES
 from rste.sources.quakes import VP_KM_S, VS_KM_S
 from rste.sources.sim import Simulator
 from rste.times import NS_PER_S, to_ns
@@ -86,11 +87,11 @@ async def test_a_step_on_the_coil_rings_as_a_damped_mass_does_on_the_wired_chann
     quiet = await anext(batches)
     start_ns = quiet.until_ns
     drive = Drive(("*.01.*",), start_ns, start_ns + to_ns(9), Signal("step", 1e-3, 1, 8))
-    counts = (await anext(batches)).blocks[0].samples[:, :400]
+    counts = (await anext(batches)).blocks[0].samples[:, DELAY_SAMPLES:][:, :400]
     await batches.aclose()
     counts = counts - quiet.blocks[0].samples[:, :1]
     times_s, omega = np.arange(400) / 100, 4 * np.pi
     ringing = omega * np.sqrt(1 - 0.2**2)
     wanted = 4e8 * 1e-3 / ringing * np.exp(-0.2 * omega * times_s) * np.sin(ringing * times_s)
-    assert counts[3] == pytest.approx(wanted, abs=1.01)
+    assert counts[3, 16:] == pytest.approx(wanted[16:], abs=2)  # the filter rounds the corner
     assert not np.delete(counts, 3, axis=0).any()
