@@ -123,7 +123,7 @@ def _terms(guess: Floats, lines: _Lines, noise: Floats) -> Floats:
     first, second = np.exp(np.array(sensor.poles_rad_s) / lines.rate_hz)
     ringing = 1 / ((1 - first * lag) * (1 - second * lag))
     terms = np.array([response, ringing, ringing * (1 - lag), 1 / (1 - lag)])
-    return _real(terms / noise).T
+    return _real(np.asarray(terms / noise, dtype=complex)).T
 
 
 def _solve(guess: Floats, lines: _Lines, noise: Floats) -> tuple[float, Spectrum]:
