@@ -12,6 +12,7 @@ import tomlkit
 from rste.config import parse
 from rste.errors import RsteError
 from rste.fs import DiskFileSystem, configs, served
+from rste.links import tls
 from rste.users import Role, Users
 
 
@@ -40,6 +41,7 @@ def create(folder: Path, config_text: str, password: str) -> None:
         users.set_password("operator", password)
     else:
         users.add("operator", Role.OPERATOR, password)
+    tls.ensure_certificate(folder)
     for name in served.FOLDERS:
         (folder / name).mkdir(exist_ok=True)
     fs.write(configs.RUNNING, config_text.encode())  # last, since it marks the folder as made

@@ -9,6 +9,7 @@ from rste.config import load
 from rste.fs import DiskFileSystem, configs
 from rste.mailbox import Bus
 from rste.task import Context, Task, cancel
+from rste.tasks.allocator import Allocator
 from rste.tasks.calibration import Calibration
 from rste.tasks.clock import Clock
 from rste.tasks.config import ConfigTask
@@ -18,7 +19,9 @@ from rste.tasks.filesystem import FileSystemTask
 from rste.tasks.health import Health
 from rste.tasks.interpreter import Interpreter
 from rste.tasks.journal import Journal
+from rste.tasks.kermit import KermitTask
 from rste.tasks.loop import DiskLoop
+from rste.tasks.modem import ModemTask
 from rste.tasks.postproc import PostProcessor
 from rste.tasks.recorder import Recorder
 from rste.tasks.seedlink import SeedLinkServer
@@ -46,6 +49,9 @@ LIVE_TASKS: tuple[type[Task], ...] = (
     Spectra,
     Calibration,
     Health,
+    ModemTask,
+    KermitTask,
+    Allocator,
     Interpreter,
     ConfigTask,
     Journal,

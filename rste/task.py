@@ -72,6 +72,10 @@ class Task:
         """Have the file system task run a job, off the event loop."""
         return await self.bus.request(StorageJob(job), timeout_s=None)
 
+    async def disk(self, job: Callable[[FileSystem], Result]) -> Result:
+        """The same, for a job that needs only the files."""
+        return await self.storage(lambda storage: job(storage.fs))
+
     async def run(self) -> None:
         mailbox = self.bus.mailboxes[self.name]
         handlers = {kind: getattr(self, name) for kind, name in self.handlers().items()}

@@ -46,10 +46,11 @@ def ask_password(prompt: str, *, new: bool = False) -> str:
 
 
 def commands_in(package: str) -> list[click.Command]:
-    """The top-level commands that the modules of a package define."""
+    """The top-level commands that the modules of a package define, or list as COMMANDS."""
     found: list[click.Command] = []
     for module in pkgutil.iter_modules(import_module(package).__path__):
-        members = vars(import_module(f"{package}.{module.name}")).values()
+        names = vars(import_module(f"{package}.{module.name}"))
+        members = [*names.values(), *names.get("COMMANDS", ())]
         found += [member for member in members if isinstance(member, click.Command)]
     nested = [
         c for group in found if isinstance(group, click.Group) for c in group.commands.values()

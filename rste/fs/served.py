@@ -46,7 +46,9 @@ def listing(fs: FileSystem, folder: str, pattern: str) -> list[Entry]:
 
 
 def find_files(fs: FileSystem, folder: str, pattern: str) -> list[str]:
-    """The files that a name or a pattern stands for; a folder stands for the files in it."""
+    """The files that a name or a pattern stands for."""
+    if not _has_wildcard(pattern) and _is_folder(fs, resolve(fs, folder, pattern)):
+        raise PathError(f"{pattern} is a folder; for its files, write {pattern.rstrip('/')}/*")
     parent, entries = _match(fs, folder, pattern)
     if not (paths := [f"{parent}/{entry.name}" for entry in entries if not entry.is_folder]):
         raise PathError(f"no file matches {pattern}")
@@ -56,8 +58,6 @@ def find_files(fs: FileSystem, folder: str, pattern: str) -> list[str]:
 def delete(storage: Storage, folder: str, pattern: str, *, force: bool) -> int:
     """Delete all that matches, or nothing if any of it must stay. Returns how many files went."""
     fs = storage.fs
-    if not _has_wildcard(pattern) and _is_folder(fs, resolve(fs, folder, pattern)):
-        raise PathError(f"{pattern} is a folder; name files in it, or use a pattern")
     paths, event_ids = set(), set()
     for path in find_files(fs, folder, pattern):
         top, _, name = path.partition("/")

@@ -167,10 +167,7 @@ class Classic:
             self.stream_version, self._greeting = theirs.stream_version, frame.raw
             if self._later and isinstance(request := self._later[0], Request):
                 self._later.popleft()
-                kind, data = fields.write_request(request)
-                if len(data := self.terms.encoder.encode(data)) > self.terms.data_bytes:
-                    raise PeerError("the request is too long for the other Kermit")
-                self._ask(kind, data, now_s)
+                self._ask_for(request, now_s)
             return True
         data = verify(frame, self.terms.opening_check)
         if data is None or frame.seq or frame.raw == self._greeting:
@@ -187,6 +184,12 @@ class Classic:
             return False  # a copy of the error that ended the request before
         self._abandon(self.terms.decoder.decode(data).decode(errors="replace"))
         return True
+
+    def _ask_for(self, request: Request, now_s: float) -> None:
+        kind, data = fields.write_request(request)
+        if len(data := self.terms.encoder.encode(data)) > self.terms.data_bytes:
+            raise PeerError("the request is too long for the other Kermit")
+        self._ask(kind, data, now_s)
 
     def _ask(self, kind: str, data: bytes, now_s: float) -> None:
         self._asking, self._progress_s = (kind, data), now_s

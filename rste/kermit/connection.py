@@ -46,6 +46,10 @@ class Connection:
     def backlog_bytes(self) -> int:
         return self._mode.backlog_bytes
 
+    @property
+    def unconfirmed_bytes(self) -> int:
+        return self.backlog_bytes + self.pacer.flight_bytes
+
     def greet(self, now_s: float, *, extend: bool = True) -> None:
         """A client's first step. It is over when the connection is no longer busy."""
         version = STREAM_VERSION if extend else 0

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 
 from rste.errors import describe
 from rste.kermit.connection import Connection
-from rste.kermit.events import Event, Failed, LineError, Note, PeerError, RestartedError
+from rste.kermit.events import Event, Failed, LineError, PeerError, RestartedError
 
 _BACKLOG_BYTES = 1_000_000
 _UNREAD_EVENTS = 256
@@ -66,8 +66,8 @@ class Driver:
         self.connection.send(event, self._loop.time())
         self._pump()
 
-    def send_at_once(self, event: Note | Failed) -> None:
-        """Safe beside a transfer that another coroutine is making."""
+    def send_at_once(self, event: Event) -> None:
+        """Queue an event whatever else is going on, as a Note may be."""
         self.connection.send(event, self._loop.time())
         self._pump()
 
@@ -90,6 +90,10 @@ class Driver:
     async def flush(self) -> None:
         """Wait until the other end has confirmed all that was sent."""
         await self._until(lambda: not self.connection.busy)
+
+    async def settle(self) -> None:
+        """Wait until all is confirmed, or the other end has something new to say."""
+        await self._until(lambda: not self.connection.busy or bool(self.connection.inbox))
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         while True:

@@ -1,5 +1,6 @@
 """The URLs that name a line."""
 
+import re
 from dataclasses import dataclass, field
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -7,10 +8,10 @@ from serial.tools.list_ports import comports
 
 from rste.errors import RsteError
 
-_SERIAL_OPTIONS = ("baud", "parity", "flow", "login")
+_SERIAL_OPTIONS = ("baud", "parity", "flow", "user", "login")
 _OPTIONS = {
-    "tcp": ("login",),
-    "tls": ("login", "pin"),
+    "tcp": ("parity", "user", "login"),
+    "tls": ("pin", "user", "login"),
     "serial": _SERIAL_OPTIONS,
     "modem": (*_SERIAL_OPTIONS, "number", "init"),
 }
@@ -60,6 +61,10 @@ class Address:
             raise AddressError(f"{url} needs a host and a port; write {scheme}://HOST:PORT")
         return cls(url, scheme, host, port, options=options)
 
+    @property
+    def seven_bit(self) -> bool:
+        return self.options.get("parity", "none") != "none"
+
     def __str__(self) -> str:
         return self.url
 
@@ -73,6 +78,8 @@ def _check_options(url: str, scheme: str, options: dict[str, str]) -> None:
             raise AddressError(f"{url}: {name} must be one of {', '.join(_CHOICES[name])}")
         if not (value.isascii() and value.isprintable()):
             raise AddressError(f"{url}: {name} must be printable ASCII")
+        if name == "number" and not re.fullmatch(r"[0-9*#+,()WTP @!-]{1,60}", value):
+            raise AddressError(f"{url}: number must hold only digits and dialling characters")
         if name == "baud" and not (value.isdigit() and 50 <= int(value) <= 4_000_000):
             raise AddressError(f"{url}: baud must be a number from 50 to 4000000")
 

@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+from rste.calls.conversation import Attachment as Attachment
 from rste.config import Config
 from rste.fs.storage import Storage
 from rste.mailbox import Message, Request
@@ -55,14 +56,6 @@ class StorageJob(Request[Result], Generic[Result]):
 @dataclass(frozen=True)
 class RestartTasks(Request[None]):
     names: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Attachment:
-    """A file that a command answers with."""
-
-    name: str
-    data: bytes
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,49 @@
+"""Commands that the station runs; `rst` only passes them on."""
+
+import asyncio
+
+import click
+
+from rst_client.calling import call
+from rste.terminal import say
+
+# Written out, since asking the station's own table would import all of its libraries.
+HELP = {
+    "help": "List the station's commands, or explain one.",
+    "status": "Show how the station is doing. With --json, all of it.",
+    "digest": "Show what has happened since your last call.",
+    "start": "Start acquisition.",
+    "stop": "Stop acquisition; the station goes on answering calls.",
+    "restart": "Start acquisition, detection and recording afresh.",
+    "trigger": "Record an event now.",
+    "events": "List the station's latest events.",
+    "log": "Show the end of the station's log.",
+    "config": "Show the running config. Also: config history, config rollback [VERSION].",
+    "space": "Show the free room on the station's disk.",
+}
+
+
+def _passed_on(name: str) -> click.Command:
+    @click.command(
+        name,
+        help=HELP[name],
+        epilog=f"`rst help STATION {name}` lists the arguments.",
+        context_settings={"ignore_unknown_options": True},
+    )
+    @click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="STATION [ARGUMENTS]")
+    def command(words: tuple[str, ...]) -> None:
+        arguments = list(words)
+        if not (station := next((word for word in words if not word.startswith("-")), None)):
+            raise click.UsageError("Missing argument 'STATION'.")
+        arguments.remove(station)
+
+        async def run() -> str:
+            async with call(station) as client:
+                return await client.command(name, *arguments)
+
+        say(asyncio.run(run()))
+
+    return command
+
+
+COMMANDS = [_passed_on(name) for name in HELP]

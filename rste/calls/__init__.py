@@ -1,0 +1,1 @@
+"""A call, from login to hang-up: what the station, `rst` and the centre all do over Kermit."""

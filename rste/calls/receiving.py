@@ -1,0 +1,169 @@
+"""Receiving a file, which gets its name only when it is whole, checked and on the disk."""
+
+import asyncio
+import hashlib
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from rste import text
+from rste.calls import parts
+from rste.calls.conversation import Conversation, Progress, out_of_turn
+from rste.errors import RsteError
+from rste.formats import packing
+from rste.fs import FileSystem
+from rste.kermit.events import Accept, Data, FileEnd, FileStart, LineError, PeerError
+
+Result = TypeVar("Result")
+
+_SAVE_EVERY_S = 2.0  # the most line time that a kill can cost
+_RESERVE_BYTES = 10_000_000
+_LONGEST_NAME_BYTES = 200
+
+
+class Disk(Protocol):
+    """Runs work on a file system, off the event loop."""
+
+    def __call__(self, work: Callable[[FileSystem], Result], /) -> Awaitable[Result]: ...
+
+
+def in_thread(fs: FileSystem) -> Disk:
+    return lambda work: asyncio.to_thread(work, fs)
+
+
+@dataclass(frozen=True)
+class Received:
+    path: str
+    sha256: bytes
+
+
+def check_name(name: str) -> str:
+    """A name from the other end, if it is that of an ordinary file in a folder."""
+    odd = name[:1] in ("", ".") or any(character in name for character in "/\\:")
+    if odd or not name.isprintable() or len(name.encode()) > _LONGEST_NAME_BYTES:
+        raise RsteError(f"{name[:60]!r} is not a plain file name")
+    return name
+
+
+async def receive_file(
+    talk: Conversation, start: FileStart, disk: Disk, path: str, most_bytes: int | None = None
+) -> Received | None:
+    """Store the file that has just been announced. None if its sender took it back."""
+    incoming = _Incoming(talk, start, disk, path)
+    await incoming.open(most_bytes)
+    try:
+        while isinstance(event := await talk.receive(), Data):
+            await incoming.add(event.data)
+    except (LineError, PeerError, asyncio.CancelledError):
+        await incoming.save()
+        raise
+    if not isinstance(event, FileEnd):
+        raise out_of_turn(event)
+    received = None if event.discard else await incoming.complete(event.sha256)
+    if not talk.extended:
+        await talk.send(Accept())
+    return received
+
+
+class _Incoming:
+    def __init__(self, talk: Conversation, start: FileStart, disk: Disk, path: str) -> None:
+        self._talk, self._start, self._disk, self._path = talk, start, disk, path
+        self._method = start.packing or packing.PLAIN
+        self._folder, _, name = path.rpartition("/")
+        self._part = parts.part_path(self._folder, name, self._method)
+        self._progress = Progress(name, start.size_bytes, 0, 0)
+        self._most_bytes = 0
+        self._running = hashlib.sha256()
+        self._unsaved: list[bytes] = []
+        self._saved_bytes = 0
+        self._saved_s = time.monotonic()
+
+    async def open(self, most_bytes: int | None) -> None:
+        start = self._start
+        if self._method not in packing.METHODS:
+            raise RsteError(f"{start.name} is packed by a newer release")
+        part, space = await self._disk(lambda fs: (fs.stat(self._part), fs.space()))
+        held_bytes = part.size_bytes if part else 0
+        limits = [held_bytes + space.free_bytes - min(_RESERVE_BYTES, space.total_bytes // 10)]
+        limits += [most_bytes] if most_bytes else []
+        limits += [packing.LARGEST_PACKED_BYTES] if self._method != packing.PLAIN else []
+        self._most_bytes = max(min(limits), 0)
+        self._check_size(start.size_bytes or 0)
+        offset_bytes = start.offset_bytes
+        if start.resume and held_bytes <= (start.size_bytes or 0):
+            offset_bytes = held_bytes
+        if offset_bytes > held_bytes:
+            raise RsteError(f"the start of {start.name} is gone; try again")
+        self._running = await self._disk(lambda fs: self._keep(fs, offset_bytes, held_bytes))
+        self._saved_bytes = self._progress.start_bytes = self._progress.handled_bytes = offset_bytes
+        self._talk.progress = self._progress
+        if not self._talk.extended:
+            await self._talk.send(Accept(offset_bytes))
+
+    async def add(self, data: bytes) -> None:
+        self._unsaved.append(data)
+        self._progress.handled_bytes += len(data)
+        self._check_size(self._progress.handled_bytes)
+        unsaved_bytes = self._progress.handled_bytes - self._saved_bytes
+        if unsaved_bytes >= parts.CHUNK_BYTES or time.monotonic() > self._saved_s + _SAVE_EVERY_S:
+            await self.save()
+
+    async def save(self) -> None:
+        data, self._unsaved = b"".join(self._unsaved), []
+
+        def append(fs: FileSystem) -> None:
+            self._running.update(data)
+            fs.append(self._part, data, sync=False)
+
+        if data:
+            await self._disk(append)
+        self._saved_bytes, self._saved_s = self._progress.handled_bytes, time.monotonic()
+
+    async def complete(self, wanted: bytes) -> Received:
+        try:
+            if self._start.size_bytes not in (None, self._progress.handled_bytes):
+                raise RsteError("does not have the size that was announced")
+            if self._method == packing.PLAIN and self._saved_bytes:
+                await self.save()
+                digest = self._check(self._running.digest(), wanted)
+                await self._disk(lambda fs: fs.rename(self._part, self._path))
+            else:
+                saved = (
+                    await self._disk(lambda fs: fs.read(self._part)) if self._saved_bytes else b""
+                )
+                packed = saved + b"".join(self._unsaved)
+                data = await asyncio.to_thread(packing.unpack, self._method, packed)
+                digest = self._check(hashlib.sha256(data).digest(), wanted)
+                await self._disk(lambda fs: fs.write(self._path, data))
+        except RsteError as error:
+            await self._disk(lambda fs: self._forget(fs, failed=True))
+            raise RsteError(f"{self._start.name} {error}; it was not kept, so try again") from None
+        await self._disk(lambda fs: self._forget(fs, failed=False))
+        return Received(self._path, digest)
+
+    def _keep(self, fs: FileSystem, offset_bytes: int, held_bytes: int) -> "hashlib._Hash":
+        """Keep the part if the data go on from its end, and return its hash so far."""
+        if not offset_bytes:
+            fs.delete(self._part)
+            return hashlib.sha256()
+        if offset_bytes != held_bytes:
+            raise RsteError(f"another transfer of {self._start.name} is under way")
+        with fs.open(self._part) as file:
+            return parts.hash_start(file, offset_bytes)
+
+    def _forget(self, fs: FileSystem, *, failed: bool) -> None:
+        for method in packing.METHODS:
+            fs.delete(parts.part_path(self._folder, self._progress.name, method))
+        if failed and self._method == packing.WAVEFORM:
+            fs.write(self._part, b"")  # tells the sender to use another packing next time
+
+    def _check(self, digest: bytes, wanted: bytes) -> bytes:
+        if self._talk.extended and digest != wanted:
+            raise RsteError("does not match its SHA-256")
+        return digest
+
+    def _check_size(self, size_bytes: int) -> None:
+        if size_bytes > self._most_bytes:
+            room = text.size(self._most_bytes)
+            raise RsteError(f"{self._start.name} is too large: the most that fits here is {room}")

@@ -1,0 +1,206 @@
+"""The answering end: a station, or the centre."""
+
+import asyncio
+import logging
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+from rste import text
+from rste.calls import parts
+from rste.calls.conversation import Conversation, out_of_turn
+from rste.calls.login import Doorman
+from rste.calls.receiving import Disk
+from rste.errors import RsteError, describe
+from rste.kermit.connection import Connection
+from rste.kermit.driver import Driver
+from rste.kermit.events import (
+    Done,
+    Event,
+    Failed,
+    FileStart,
+    LineError,
+    PeerError,
+    Request,
+    RestartedError,
+    Verb,
+)
+from rste.links.link import Link
+from rste.users import Role, User, Users
+
+log = logging.getLogger(__name__)
+
+LOGIN_S = 120.0
+_GRACE_S = 5.0
+
+
+class Session(ABC):
+    """What one logged-in caller is served. A refusal is raised as RsteError."""
+
+    def __init__(self, talk: Conversation, user: User, disk: Disk, uploads: str) -> None:
+        self.talk, self.user, self.disk, self.uploads = talk, user, disk, uploads
+
+    @abstractmethod
+    async def answer(self, request: Request) -> str:
+        """Send any files that answer the request, and return the text that follows them."""
+
+    @abstractmethod
+    async def take_file(self, start: FileStart) -> None: ...
+
+    async def said_goodbye(self) -> None:  # noqa: B027
+        """The caller ended the call in good order, so all replies have arrived."""
+
+
+@dataclass(eq=False)
+class Caller:
+    link: Link
+    deadline: asyncio.Timeout
+    session: Session | None = None
+    leaving: bool = False
+    active_s: float = field(default_factory=time.monotonic)
+
+    def rank(self) -> tuple[bool, float]:
+        return bool(self.session and self.session.user.role == Role.OPERATOR), self.active_s
+
+
+class Switchboard(ABC):
+    """Logs callers in and serves them. When it is full, the least deserving caller makes room."""
+
+    most_callers = 16  # logged in; as many again may be logging in
+    idle_s = 600.0
+    plain_login_anywhere = False
+
+    def __init__(self) -> None:
+        self.callers: list[Caller] = []
+        self.doorman = Doorman()
+
+    @abstractmethod
+    async def users(self) -> Users: ...
+
+    @abstractmethod
+    def open_session(self, talk: Conversation, user: User) -> Session: ...
+
+    async def answer(self, link: Link) -> None:
+        """Serve one call to its end."""
+        caller = Caller(link, asyncio.timeout(LOGIN_S))
+        connection = Connection(serving=True, seven_bit=link.seven_bit)
+        outcome = "said goodbye"
+        try:
+            async with caller.deadline, Driver(link, connection) as driver:
+                self.callers.append(caller)
+                self._make_room(caller)
+                await self._converse(caller, Conversation(driver))
+        except (LineError, TimeoutError) as error:
+            outcome = f"is gone: {str(error) or 'idle for too long'}"
+        except Exception:  # a fault in one call must not end the others
+            log.exception("a call from %s failed", link.peer)
+            outcome = "was cut off"
+        finally:
+            self.callers.remove(caller)
+        if caller.session:
+            log.info("%s on %s %s", caller.session.user.name, link.peer, outcome)
+
+    async def _converse(self, caller: Caller, talk: Conversation) -> None:
+        while True:
+            try:
+                event = await talk.receive(expecting=False)
+                if isinstance(event, Request) and event.verb in (Verb.BYE, Verb.FINISH):
+                    return await self._say_goodbye(caller, talk)
+                if isinstance(event, Request | FileStart):  # the rest is a refused upload's tail
+                    await self._serve(caller, talk, event)
+            except RestartedError:
+                self._log_out(caller, talk)
+            except PeerError as error:
+                log.info("the caller on %s gave up: %s", caller.link.peer, str(error)[:200])
+            if caller.session:
+                self._allow(caller, self.idle_s)
+
+    async def _serve(self, caller: Caller, talk: Conversation, event: Request | FileStart) -> None:
+        try:
+            if isinstance(event, Request) and event.verb in (Verb.LOGIN, Verb.SCRAM):
+                await self._log_in(caller, talk, event)
+            elif not (session := caller.session):
+                raise RsteError("log in first, with REMOTE LOGIN user password")
+            elif isinstance(event, FileStart):
+                self._allow(caller, None)
+                await _take_upload(session, event)
+            else:
+                self._allow(caller, None)
+                await talk.send(Done(await _answer(session, event)))
+                await talk.driver.settle()  # a slow line's reply is not idle time
+        except (LineError, PeerError):
+            raise
+        except (RsteError, OSError) as refusal:
+            await talk.send(Failed(text.printable(describe(refusal))))
+            if isinstance(event, FileStart) and talk.extended:
+                self._allow(caller, LOGIN_S if caller.session else _GRACE_S)
+                while not isinstance(await talk.receive(), Done):
+                    pass
+
+    async def _log_in(self, caller: Caller, talk: Conversation, request: Request) -> None:
+        link = caller.link
+        self._log_out(caller, talk)
+        if request.verb == Verb.SCRAM:
+            user = await self.doorman.scram(talk, link, request, await self.users())
+        elif not any(request.arguments):
+            return await talk.send(Done("logged out"))
+        elif link.is_private or self.plain_login_anywhere:
+            user = await self.doorman.plain(talk, link, request, await self.users())
+        else:
+            raise RsteError("clear-text login is off for network callers; see line.plain_login")
+        log.info("%s logged in on %s", user.name, link.peer)
+        caller.session = self.open_session(talk, user)
+        self._allow(caller, self.idle_s)
+        return self._make_room(caller)
+
+    def _log_out(self, caller: Caller, talk: Conversation) -> None:
+        # A network caller gains no time by starting again; on a serial line it is a new caller.
+        if caller.session or not caller.link.is_network:
+            self._allow(caller, LOGIN_S)
+        caller.session, talk.on_note = None, None
+        talk.holdings.clear()
+
+    async def _say_goodbye(self, caller: Caller, talk: Conversation) -> None:
+        if caller.session:
+            await caller.session.said_goodbye()
+        if not talk.extended:
+            await talk.send(Done())
+
+    def _allow(self, caller: Caller, seconds: float | None) -> None:
+        caller.active_s = time.monotonic()
+        if caller.leaving or caller.deadline.expired():
+            return
+        now_s = asyncio.get_running_loop().time()
+        caller.deadline.reschedule(None if seconds is None else now_s + seconds)
+
+    def _make_room(self, newcomer: Caller) -> None:
+        alike = [
+            caller
+            for caller in self.callers
+            if bool(caller.session) == bool(newcomer.session)
+            and caller.link.is_network
+            and not caller.leaving
+        ]
+        if len(alike) > self.most_callers:
+            leaver = min(alike, key=Caller.rank)
+            self._allow(leaver, 0)
+            leaver.leaving = True
+
+
+async def _answer(session: Session, request: Request) -> str:
+    if request.verb != Verb.PARTS:
+        return await session.answer(request)
+    for holding in await session.disk(lambda fs: parts.holdings(fs, session.uploads)):
+        await session.talk.send(holding)
+    return ""
+
+
+async def _take_upload(session: Session, event: Event) -> None:
+    await session.disk(lambda fs: parts.prune(fs, session.uploads))
+    while isinstance(event, FileStart):
+        await session.take_file(event)
+        event = await session.talk.receive()
+    if not isinstance(event, Done):
+        raise out_of_turn(event)
+    if session.talk.extended:
+        await session.talk.send(Done())

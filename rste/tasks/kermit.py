@@ -1,0 +1,115 @@
+"""KERMIT: the permanent server. Serves files, and hands commands to the interpreter."""
+
+import asyncio
+import io
+import logging
+import shlex
+from collections.abc import Awaitable
+from operator import methodcaller
+
+from rste.calls.conversation import Attachment, Conversation
+from rste.calls.receiving import check_name, receive_file
+from rste.calls.sending import send_file
+from rste.calls.server import Session, Switchboard
+from rste.config import Config
+from rste.errors import RsteError
+from rste.fs import FileSystem, served
+from rste.kermit.events import FileStart, Request, Verb
+from rste.messages.control import RunCommand, Status
+from rste.messages.line import AnswerCall, CallEnded
+from rste.task import Context, Task, handler
+from rste.users import User, Users
+
+log = logging.getLogger(__name__)
+
+_COMMANDS = {Verb.DIRECTORY: "dir", Verb.DELETE: "delete", Verb.SPACE: "space", Verb.HELP: "help"}
+
+
+class _StationSession(Session):
+    def __init__(self, task: Task, talk: Conversation, user: User) -> None:
+        super().__init__(talk, user, task.disk, served.UPLOADS)
+        self._task = task
+        self._folder = ""
+
+    async def answer(self, request: Request) -> str:
+        argument = "".join(request.arguments[:1])
+        match request.verb:
+            case Verb.GET | Verb.REGET:
+                await self._send_files(request.arguments, resume=request.verb == Verb.REGET)
+                return ""
+            case Verb.CD:
+                folder = self._folder if argument else ""
+                self._folder = await self.disk(lambda fs: served.find_folder(fs, folder, argument))
+                return f"/{self._folder}"
+            case Verb.PWD:
+                return f"/{self._folder}"
+            case Verb.HOST:
+                return await self._run(argument)
+        words = ["--", argument] if argument and request.verb != Verb.SPACE else []
+        return await self._run(shlex.join([_COMMANDS[request.verb], *words]))
+
+    async def take_file(self, start: FileStart) -> None:
+        self.user.require_operator("sending a file")
+        name = check_name(start.name.replace("\\", "/").rpartition("/")[2])
+        most_bytes = self._task.config.line.largest_upload_bytes
+        if await receive_file(self.talk, start, self.disk, f"{self.uploads}/{name}", most_bytes):
+            log.info("%s sent %s", self.user.name, name)
+
+    async def said_goodbye(self) -> None:
+        await self._task.bus.publish(CallEnded(self.user.name))
+
+    async def _run(self, line: str) -> str:
+        reply = await (await self._task.bus.request(RunCommand(line, self.user, self._folder)))
+        if not isinstance(reply, Attachment):
+            return reply
+        await send_file(self.talk, reply.name, io.BytesIO(reply.data))
+        return ""
+
+    async def _send_files(self, patterns: tuple[str, ...], *, resume: bool) -> None:
+        def find(fs: FileSystem) -> list[str]:
+            return [path for one in patterns for path in served.find_files(fs, self._folder, one)]
+
+        if not (paths := await self.disk(find)):
+            raise RsteError("name a file to get")
+        for path in paths:
+            with await self.disk(methodcaller("open", path)) as file:
+                await send_file(self.talk, path.rpartition("/")[2], file, resume=resume)
+
+
+class _StationSwitchboard(Switchboard):
+    def __init__(self, task: Task) -> None:
+        super().__init__()
+        self._task = task
+
+    async def users(self) -> Users:
+        return await self._task.disk(Users)
+
+    def open_session(self, talk: Conversation, user: User) -> Session:
+        return _StationSession(self._task, talk, user)
+
+
+class KermitTask(Task):
+    name = "kermit"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._switchboard = _StationSwitchboard(self)
+
+    async def start(self) -> None:
+        await self.reconfigure(self.config)
+
+    async def reconfigure(self, old: Config) -> None:
+        self._switchboard.idle_s = self.config.line.idle_timeout_s
+        self._switchboard.plain_login_anywhere = self.config.line.plain_login
+
+    async def status(self) -> Status:
+        sessions = (caller.session for caller in self._switchboard.callers)
+        names = [session.user.name for session in sessions if session]
+        failures = self._switchboard.doorman.failures
+        line = f"callers: {', '.join(names) or 'none'}; wrong passwords: {failures}"
+        return Status({"callers": names, "wrong_passwords": failures}, (line,))
+
+    @handler
+    async def on_answer_call(self, message: AnswerCall) -> Awaitable[None]:
+        """The call belongs to its line, so that it outlives a restart of this task."""
+        return asyncio.create_task(self._switchboard.answer(message.link))

@@ -1,0 +1,62 @@
+"""MODEM: keeps every line open for callers, be it a modem, a serial port or a socket."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+from rste.config import Config
+from rste.links.address import Address
+from rste.links.lines import Listener
+from rste.links.link import Link
+from rste.mailbox import Bus
+from rste.messages.control import Status
+from rste.messages.line import AnswerCall, PreemptedError, Priority, SetPriority, holding
+from rste.task import Context, Task
+
+
+class _SharingListener(Listener):
+    """Gives way when the station needs the same device to call out."""
+
+    def __init__(self, address: Address, folder: Path, bus: Bus) -> None:
+        super().__init__(address, folder, self._hand_over)
+        self._bus = bus
+        self._set_priority: SetPriority | None = None
+
+    @asynccontextmanager
+    async def holding_device(self) -> AsyncIterator[None]:
+        with suppress(PreemptedError):
+            async with holding(self._bus, self.address.device, Priority.WAITING) as set_priority:
+                self._set_priority = set_priority
+                yield
+
+    async def _hand_over(self, link: Link) -> None:
+        if self._set_priority:
+            await self._set_priority(Priority.CALLER)
+        call = await self._bus.request(AnswerCall(link))
+        await call
+        if self._set_priority:
+            await self._set_priority(Priority.WAITING)
+
+
+class ModemTask(Task):
+    name = "modem"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._listeners: dict[str, Listener] = {}
+
+    async def start(self) -> None:
+        await self.reconfigure(self.config)
+
+    async def reconfigure(self, old: Config) -> None:
+        for url in self._listeners.keys() - set(self.config.line.listen):
+            self._listeners.pop(url).retire()
+        for url in self.config.line.listen:
+            if url not in self._listeners and self.context.folder:
+                listener = _SharingListener(Address.parse(url), self.context.folder, self.bus)
+                self._listeners[url] = listener
+                self.spawn(listener.run())
+
+    async def status(self) -> Status:
+        states = {url: listener.state for url, listener in self._listeners.items()}
+        return Status({"listeners": states}, tuple(f"{url}: {s}" for url, s in states.items()))
