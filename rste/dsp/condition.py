@@ -1,8 +1,9 @@
-"""Keeping offsets, flat stretches and non-numbers away from the detector."""
+"""Keeping offsets, spikes, flat stretches and non-numbers away from the detector."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
@@ -11,33 +12,103 @@ from rste.dsp.filters import Floats, Mask
 _FLAT_S = 0.3
 _FLAT_SAMPLES = 20
 _LARGEST_SAMPLE = 1e100  # its square is still finite
+# A jump is a difference this many times the fifth largest of the 25 around it. Ground motion
+# that has passed an anti-alias filter cannot die away so fast.
+_JUMP_RATIO = 6
+_REACH = 12
+
+
+class Fault(NamedTuple):
+    row: int
+    sample: int
+    kind: str  # "spike" or "drop-out"
 
 
 class Conditioner:
-    """Turns samples into first differences, and says which of them are live.
+    """Turns samples into first differences without jumps, and says which of them are live.
 
-    A channel is dead where it stays constant or is not a number. Telling that takes a look
-    ahead, so the output lags the input by `delay_samples`.
+    A channel is dead where it stays constant or is not a number, and for a moment after, while
+    the filters settle. Telling that takes a look ahead, so the output lags by `delay_samples`.
     """
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, reject_spikes: bool = True) -> None:
         self.delay_samples = max(round(_FLAT_S * rate_hz), _FLAT_SAMPLES) // 2 * 2 + 2
+        self._reject_spikes = reject_spikes
         self._history: Floats | None = None
 
-    def __call__(self, samples: NDArray[Any]) -> tuple[Floats, Mask]:
+    def __call__(self, samples: NDArray[Any]) -> tuple[Floats, Mask, list[Fault]]:
         delay = self.delay_samples
+        kept = 3 * delay + 2
         if self._history is None:  # what came before the first sample counts as flat
-            self._history = np.repeat(samples[:, :1].astype(np.float64), 2 * delay + 1, axis=1)
+            self._history = np.repeat(samples[:, :1].astype(np.float64), kept, axis=1)
         stretch = np.concatenate((self._history, samples), axis=1, dtype=np.float64)
         if samples.dtype.kind == "f":
             stretch[~(np.abs(stretch) < _LARGEST_SAMPLE)] = np.nan
-        self._history = stretch[:, -(2 * delay + 1) :].copy()
-        differences = np.diff(stretch)
-        live = ~np.isnan(differences)
+        self._history = stretch[:, -kept:].copy()
+        differences = stretch[:, 1:] - stretch[:, :-1]
+        due = slice(2 * delay + 1, -delay)
+        live = np.ones(samples.shape, bool)
+        faults = []
+        if (dead := self._dead(differences)).any():
+            differences[dead] = 0
+            unsettled = maximum_filter1d(dead, delay + 1, axis=1, origin=delay // 2)
+            live = ~unsettled[:, due]
+            deaths = np.argwhere(~live & ~unsettled[:, due.start - 1 : due.stop - 1])
+            faults = [Fault(row, sample, "drop-out") for row, sample in deaths.tolist()]
+        if not self._reject_spikes:
+            return differences[:, due], live, faults
+        around = differences[:, due.start - _REACH : due.stop + _REACH]
+        smooth, jumps = _without_jumps(around, resolution=1 if samples.dtype.kind == "i" else 0)
+        return smooth, live, faults + [jump for jump in jumps if live[jump.row, jump.sample]]
+
+    def _dead(self, differences: Floats) -> Mask:
+        delay = self.delay_samples
+        dead: Mask = np.isnan(differences)
         still = differences == 0
-        if still.sum(axis=1).max() >= delay - 1:
+        if np.count_nonzero(still) >= delay - 1 and _may_hold_run(still, delay - 1):
             flat = minimum_filter1d(still, delay - 1, axis=1, mode="constant")
             # One wider at each end, for the steps into and out of the flat stretch.
-            live &= ~maximum_filter1d(flat, delay + 1, axis=1, mode="constant")
-        live = live[:, delay:-delay]
-        return np.where(live, differences[:, delay:-delay], 0.0), live
+            dead |= maximum_filter1d(flat, delay + 1, axis=1, mode="constant")
+        return dead
+
+
+def _may_hold_run(mask: Mask, length: int) -> bool:
+    """A run this long covers at least four neighbouring points of a coarse grid."""
+    grid = mask[:, :: length // 4]
+    return bool((grid[:, :-3] & grid[:, 1:-2] & grid[:, 2:-1] & grid[:, 3:]).any())
+
+
+def _without_jumps(around: Floats, resolution: float) -> tuple[Floats, list[Fault]]:
+    """All but `_REACH` differences at each end, each jump replaced by the median around it."""
+    smooth, size = around[:, _REACH:-_REACH], np.abs(around)
+    length = smooth.shape[1]
+    # A quick bound first: the least of five maxima is no more than the fifth largest.
+    pairs = np.maximum(size[:, :-1], size[:, 1:])
+    fives = np.maximum(np.maximum(pairs[:, :-3], pairs[:, 2:-1]), size[:, 4:])
+    bound = np.minimum(fives[:, :length], fives[:, 20:])
+    for first in (5, 10, 15):
+        np.minimum(bound, fives[:, first : first + length], out=bound)
+    suspect = size[:, _REACH:-_REACH] > _JUMP_RATIO * np.maximum(bound, resolution)
+    if not suspect.any():
+        return smooth, []
+    rows, samples = np.nonzero(suspect)
+    windows = sliding_window_view(around, 2 * _REACH + 1, axis=1)[rows, samples]
+    jumps = np.abs(windows[:, _REACH]) > _JUMP_RATIO * np.sort(np.abs(windows))[:, -5]
+    if not jumps.any():
+        return smooth, []
+    rows, samples, windows = rows[jumps], samples[jumps], windows[jumps]
+    smooth = smooth.copy()
+    smooth[rows, samples] = np.median(windows, axis=1)
+    return smooth, [
+        Fault(row, sample, kind)
+        for row, sample, window in zip(rows.tolist(), samples.tolist(), windows, strict=True)
+        if (kind := _fault_begun(window))
+    ]
+
+
+def _fault_begun(window: Floats) -> str | None:
+    """What begins with the jump in the middle of a window; None if it ends an earlier one."""
+    before, jump, after = window[:_REACH], window[_REACH], window[_REACH + 1 :]
+    if np.abs(before).max() > abs(jump) / 2 or (not before[-3:].any() and after[:3].any()):
+        return None
+    return "spike" if after[:3].any() else "drop-out"

@@ -1,21 +1,23 @@
-"""RECORDER: keeps the recent samples, and cuts an event from them for each trigger."""
+"""RECORDER: stores an event for each trigger, command and scheduled window."""
 
 import asyncio
 import logging
-from collections import deque
 
-from rste.block import Block
-from rste.dsp.vote import Trigger
+from rste.config import Config
+from rste.cutter import Cut, Cutter
 from rste.errors import RsteError, describe
 from rste.formats import mseed
-from rste.formats.report import Report, Vote
-from rste.messages.control import Trouble
-from rste.messages.detection import ForceTrigger, Scanned
+from rste.formats.report import Report
+from rste.fs import eventlog
+from rste.messages.control import Status, Trouble
+from rste.messages.detection import ForceTrigger, Scanned, SetFreeRun
 from rste.messages.events import EventDrafted
 from rste.task import Context, Task, handler
-from rste.times import to_iso, to_ns
+from rste.times import NS_PER_S
 
 log = logging.getLogger(__name__)
+
+_FREE_RUN_MARK = "private/free-run"  # an empty file, so that a free run outlasts a reboot
 
 
 class Recorder(Task):
@@ -24,68 +26,78 @@ class Recorder(Task):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._recent: deque[Block] = deque()
-        self._waiting: list[Trigger] = []  # for their last samples
-        self._until_ns: int | None = None
+        self._cutter = Cutter(self.config.recorder)
+        self._unfinished: dict[object, str] = {}  # the latest file of each event that goes on
+
+    async def start(self) -> None:
+        if not self.context.replay_input:
+            mark = await self.storage(lambda storage: storage.fs.stat(_FREE_RUN_MARK))
+            self._cutter.set_free_run(mark is not None)
+
+    async def reconfigure(self, old: Config) -> None:
+        self._cutter.configure(self.config.recorder)
+
+    async def finish(self) -> None:
+        await self._record(self._cutter.close())
+
+    async def status(self) -> Status:
+        runs_free = self._cutter.runs_free
+        return Status({"free_run": runs_free}, ("free run, until `record stop`",) * runs_free)
 
     @handler
     async def on_scanned(self, message: Scanned) -> None:
-        self._recent.extend(message.blocks)
-        self._waiting.extend(message.triggers)
-        self._until_ns = None if message.last else message.until_ns
-        for trigger in list(self._waiting):
-            if message.last or self._window_ns(trigger)[1] <= message.until_ns:
-                self._waiting.remove(trigger)
-                await self._record(trigger)
-        needed_ns = min([message.open_since_ns, *(trigger.start_ns for trigger in self._waiting)])
-        needed_ns -= to_ns(self.config.recorder.pre_event_s)
-        while self._recent and (message.last or self._recent[0].end_ns < needed_ns):
-            self._recent.popleft()
+        blocks, triggers = message.blocks, message.triggers
+        cuts = self._cutter.feed(blocks, message.until_ns, triggers, message.open_since_ns)
+        await self._record(cuts + self._cutter.close() if message.last else cuts)
 
     @handler
     async def on_force_trigger(self, message: ForceTrigger) -> int:
-        if self._until_ns is None:
-            raise RsteError("no samples are coming in, so there is nothing to record")
-        duration_ns = to_ns(min(message.duration_s, self.config.recorder.longest_event_s))
-        self._waiting.append(
-            Trigger(self._until_ns, self._until_ns + duration_ns, (), message.cause)
-        )
-        return self._until_ns
+        return self._cutter.force(message.duration_s, message.cause)
 
-    def _window_ns(self, trigger: Trigger) -> tuple[int, int]:
-        settings = self.config.recorder
-        post_event_s = settings.post_event_s if trigger.votes else 0
-        return trigger.start_ns - to_ns(settings.pre_event_s), trigger.end_ns + to_ns(post_event_s)
+    @handler
+    async def on_set_free_run(self, message: SetFreeRun) -> bool:
+        if message.running:
+            await self.storage(lambda storage: storage.fs.write(_FREE_RUN_MARK, b""))
+        else:
+            await self.storage(lambda storage: storage.fs.delete(_FREE_RUN_MARK))
+        was_running = self._cutter.runs_free
+        self._cutter.set_free_run(message.running)
+        return was_running
 
-    async def _record(self, trigger: Trigger) -> None:
-        cut = (block.between(*self._window_ns(trigger)) for block in self._recent)
-        chosen = (block.select(self.config.recorder.channels) for block in cut if len(block))
-        if not (blocks := [block for block in chosen if block.channels]):
-            log.warning("the trigger at %s has no channel to record", to_iso(trigger.start_ns))
-            return
-        report = self._describe(trigger, blocks)
-        waveform = await asyncio.to_thread(mseed.encode, blocks)
+    async def _record(self, cuts: list[Cut]) -> None:
+        for cut in cuts:
+            trigger = cut.trigger
+            event = trigger.cause, trigger.net, trigger.start_ns
+            origin = {
+                "input": self.context.replay_input,
+                "continues": self._unfinished.pop(event, None),
+            }
+            report = await asyncio.to_thread(cut.report, self.config.station.code)
+            report = report.model_copy(update=origin)
+            if cut.blocks:
+                report = await self._store(
+                    report, await asyncio.to_thread(mseed.encode, cut.blocks)
+                )
+            elif trigger.votes:
+                log.warning("the trigger at %s has no channel to record", report.trigger_time)
+            if trigger.goes_on and (latest := report.id or report.continues):
+                self._unfinished[event] = latest
+            if cut.blocks or trigger.votes:
+                await self._enter(report, (trigger.end_ns - trigger.piece_start_ns) / NS_PER_S)
+            self.bus.mailboxes[self.name].note_progress()
+
+    async def _store(self, report: Report, waveform: bytes) -> Report:
         try:
-            await self.storage(lambda storage: storage.events.add_draft(report, waveform))
+            draft = await self.storage(lambda storage: storage.events.add_draft(report, waveform))
         except (RsteError, OSError) as error:
             lost = f"the event at {report.trigger_time} could not be stored: {describe(error)}"
             await self.bus.publish(Trouble("disk", lost))
-            return
+            return report
         self.bus.offer(EventDrafted())
+        return draft
 
-    def _describe(self, trigger: Trigger, blocks: list[Block]) -> Report:
-        votes = [
-            Vote(channel=channel, time=to_iso(time_ns), peak_ratio=round(peak_ratio, 1))
-            for channel, time_ns, peak_ratio in trigger.votes
-        ]
-        return Report(
-            station=self.config.station.code,
-            cause=trigger.cause,
-            trigger_time=to_iso(trigger.start_ns),
-            start_time=to_iso(min(block.start_ns for block in blocks)),
-            end_time=to_iso(max(block.time_ns(len(block) - 1) for block in blocks)),
-            input=self.context.replay_input,
-            channels=sorted({channel for block in blocks for channel in block.channels}),
-            votes=votes,
-            score=max((vote.peak_ratio for vote in votes), default=0.0),
-        )
+    async def _enter(self, report: Report, duration_s: float) -> None:
+        try:
+            await self.storage(lambda storage: eventlog.add(storage.fs, report, duration_s))
+        except (RsteError, OSError) as error:
+            log.error("the event log misses %s: %s", report.trigger_time, describe(error))
