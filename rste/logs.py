@@ -30,10 +30,10 @@ class _DroppingHandler(QueueHandler):
 
 
 @contextmanager
-def logging_to(folder: Path) -> Iterator[None]:
-    """Log to a station folder and to stderr."""
-    (folder / PATH).parent.mkdir(exist_ok=True)
-    file = RotatingFileHandler(folder / PATH, "a", _FILE_BYTES, _OLD_FILES, "utf-8")
+def logging_to(folder: Path, path: str = PATH) -> Iterator[None]:
+    """Log to a file in a folder, and to stderr."""
+    (folder / path).parent.mkdir(exist_ok=True)
+    file = RotatingFileHandler(folder / path, "a", _FILE_BYTES, _OLD_FILES, "utf-8")
     queue: Queue[logging.LogRecord] = Queue(10_000)
     handler = _DroppingHandler(queue)
     handler.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))

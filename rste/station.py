@@ -15,6 +15,7 @@ from rste.tasks.clock import Clock
 from rste.tasks.config import ConfigTask
 from rste.tasks.dataflow import Dataflow
 from rste.tasks.detector import Detector
+from rste.tasks.dispatcher import Dispatcher
 from rste.tasks.filesystem import FileSystemTask
 from rste.tasks.health import Health
 from rste.tasks.interpreter import Interpreter
@@ -26,6 +27,7 @@ from rste.tasks.postproc import PostProcessor
 from rste.tasks.recorder import Recorder
 from rste.tasks.seedlink import SeedLinkServer
 from rste.tasks.spectra import Spectra
+from rste.tasks.trial import TrialTask
 from rste.tasks.warning import EarlyWarning
 from rste.tasks.watchdog import Watchdog
 
@@ -44,11 +46,13 @@ LIVE_TASKS: tuple[type[Task], ...] = (
     Recorder,
     EarlyWarning,
     PostProcessor,
+    TrialTask,
     DiskLoop,
     SeedLinkServer,
     Spectra,
     Calibration,
     Health,
+    Dispatcher,
     ModemTask,
     KermitTask,
     Allocator,

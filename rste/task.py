@@ -1,8 +1,9 @@
 """The shape that every task has."""
 
 import asyncio
+import secrets
 from collections.abc import Callable, Coroutine
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, get_origin, get_type_hints
 
@@ -26,6 +27,7 @@ class Context:
     fs: FileSystem  # for the file system task; the others go through `Task.storage`
     folder: Path | None = None  # where `fs` is, if it is on a disk
     replay_input: str | None = None  # the file as given, in a replay
+    run_id: str = field(default_factory=secrets.token_hex)  # tells a task's restart from a reboot
 
 
 def handler(method: Handler) -> Handler:

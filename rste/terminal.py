@@ -1,8 +1,11 @@
 """What the two programs share at the terminal: errors, passwords and safe output."""
 
+import asyncio
 import os
 import pkgutil
+import signal
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -43,6 +46,15 @@ def ask_password(prompt: str, *, new: bool = False) -> str:
     if not sys.stdin.isatty():
         raise RsteError(f"no password: set {PASSWORD_VARIABLE}, or run this in a terminal")
     return str(click.prompt(prompt, hide_input=True, confirmation_prompt=new, err=True))
+
+
+async def until_stopped() -> None:
+    """Wait for SIGTERM or Ctrl-C."""
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with suppress(NotImplementedError):  # on Windows, Ctrl-C cancels the program instead
+            loop.add_signal_handler(number, stop.set)
+    await stop.wait()
 
 
 def commands_in(package: str) -> list[click.Command]:

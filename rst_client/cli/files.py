@@ -96,8 +96,8 @@ def put(station: str, files: tuple[Path, ...]) -> None:
 def push(station: str, file: Path) -> None:
     """Send a config, have the station validate it, and activate it.
 
-    A config that is refused changes nothing. What the file leaves out of [station], [sources]
-    and [line] stays as it is; anything else that it leaves out goes back to its default.
+    A config that is refused changes nothing. A file without [station], [sources], [line] or
+    [dispatcher] keeps the running ones; whatever else it leaves out goes back to its default.
     """
     from rste.config.load import parse_toml, read
 

@@ -19,6 +19,9 @@ HELP = {
     "events": "List the station's latest events.",
     "log": "Show the end of the station's log.",
     "config": "Show the running config. Also: config history, config rollback [VERSION].",
+    "record": "Record everything as events: record start, record stop.",
+    "triggers": "Show the event log: triggers, channels and peaks.",
+    "trial": "Show the answer of the latest `rst try`.",
     "space": "Show the free room on the station's disk.",
 }
 

@@ -13,11 +13,10 @@ from scramp import ScramClient, ScramException
 
 from rste.calls import parts
 from rste.calls.conversation import Attachment, Conversation, out_of_turn
-from rste.calls.receiving import Disk, Received, check_name, in_thread, receive_file
+from rste.calls.receiving import Disk, Received, check_name, receive_file, receive_in_memory
 from rste.calls.sending import send_file
 from rste.errors import RsteError
 from rste.formats import packing
-from rste.fs import RamFileSystem
 from rste.kermit.connection import USUAL_PACKET_S, Connection
 from rste.kermit.driver import Driver
 from rste.kermit.events import Done, Failed, FileStart, LineError, Request, Verb
@@ -71,10 +70,9 @@ class Client:
             return None
         if not isinstance(event, FileStart):
             raise out_of_turn(event)
-        name, fs = check_name(event.name), RamFileSystem(_LARGEST_ATTACHMENT_BYTES)
-        await receive_file(self.talk, event, in_thread(fs), name)
+        data = await receive_in_memory(self.talk, event, _LARGEST_ATTACHMENT_BYTES)
         await self.reply()
-        return Attachment(name, fs.read(name))
+        return Attachment(event.name, data)
 
     async def download(
         self, patterns: list[str], disk: Disk, on_file: Callable[[Received], None] | None = None

@@ -12,7 +12,7 @@ from rste.calls import parts
 from rste.calls.conversation import Conversation, Progress, out_of_turn
 from rste.errors import RsteError
 from rste.formats import packing
-from rste.fs import FileSystem
+from rste.fs import FileSystem, RamFileSystem
 from rste.kermit.events import Accept, Data, FileEnd, FileStart, LineError, PeerError
 
 Result = TypeVar("Result")
@@ -64,6 +64,12 @@ async def receive_file(
     if not talk.extended:
         await talk.send(Accept())
     return received
+
+
+async def receive_in_memory(talk: Conversation, start: FileStart, most_bytes: int) -> bytes:
+    fs = RamFileSystem(3 * most_bytes)  # the part and the file are there together
+    await receive_file(talk, start, in_thread(fs), check_name(start.name), most_bytes)
+    return fs.read(start.name)
 
 
 class _Incoming:

@@ -47,8 +47,8 @@ class Session(ABC):
     @abstractmethod
     async def take_file(self, start: FileStart) -> None: ...
 
-    async def said_goodbye(self) -> None:  # noqa: B027
-        """The caller ended the call in good order, so all replies have arrived."""
+    def end(self, *, in_good_order: bool) -> None:  # noqa: B027
+        """After a goodbye, all replies have arrived."""
 
 
 @dataclass(eq=False)
@@ -84,7 +84,7 @@ class Switchboard(ABC):
         """Serve one call to its end."""
         caller = Caller(link, asyncio.timeout(LOGIN_S))
         connection = Connection(serving=True, seven_bit=link.seven_bit)
-        outcome = "said goodbye"
+        outcome = ""
         try:
             async with caller.deadline, Driver(link, connection) as driver:
                 self.callers.append(caller)
@@ -98,14 +98,19 @@ class Switchboard(ABC):
         finally:
             self.callers.remove(caller)
         if caller.session:
-            log.info("%s on %s %s", caller.session.user.name, link.peer, outcome)
+            caller.session.end(in_good_order=not outcome)
+            log.info("%s on %s %s", caller.session.user.name, link.peer, outcome or "hung up")
+
+    def dismiss(self, caller: Caller) -> None:
+        self._allow(caller, 0)
+        caller.leaving = True
 
     async def _converse(self, caller: Caller, talk: Conversation) -> None:
         while True:
             try:
                 event = await talk.receive(expecting=False)
                 if isinstance(event, Request) and event.verb in (Verb.BYE, Verb.FINISH):
-                    return await self._say_goodbye(caller, talk)
+                    return None if talk.extended else await talk.send(Done())
                 if isinstance(event, Request | FileStart):  # the rest is a refused upload's tail
                     await self._serve(caller, talk, event)
             except RestartedError:
@@ -157,14 +162,10 @@ class Switchboard(ABC):
         # A network caller gains no time by starting again; on a serial line it is a new caller.
         if caller.session or not caller.link.is_network:
             self._allow(caller, LOGIN_S)
+        if caller.session:
+            caller.session.end(in_good_order=False)
         caller.session, talk.on_note = None, None
         talk.holdings.clear()
-
-    async def _say_goodbye(self, caller: Caller, talk: Conversation) -> None:
-        if caller.session:
-            await caller.session.said_goodbye()
-        if not talk.extended:
-            await talk.send(Done())
 
     def _allow(self, caller: Caller, seconds: float | None) -> None:
         caller.active_s = time.monotonic()
@@ -182,9 +183,7 @@ class Switchboard(ABC):
             and not caller.leaving
         ]
         if len(alike) > self.most_callers:
-            leaver = min(alike, key=Caller.rank)
-            self._allow(leaver, 0)
-            leaver.leaving = True
+            self.dismiss(min(alike, key=Caller.rank))
 
 
 async def _answer(session: Session, request: Request) -> str:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import signal
 from pathlib import Path
 
 import click
@@ -10,7 +9,7 @@ import click
 from rste import __version__, folder, logs
 from rste.config import ConfigError, load
 from rste.config.line import DEFAULT_LISTENER
-from rste.terminal import ask_password, say
+from rste.terminal import ask_password, say, until_stopped
 
 log = logging.getLogger(__name__)
 
@@ -62,12 +61,9 @@ async def _run(directory: Path) -> None:
     from rste import station
 
     context = station.open_folder(directory)
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
     log.info("station %s starts, rste %s", context.config.station.code, __version__)
     async with station.running(context, station.LIVE_TASKS):
-        await stop.wait()
+        await until_stopped()
     log.info("station stopped")
 
 

@@ -6,6 +6,7 @@ import click
 
 from rste import folder
 from rste.cli.station import directory_argument
+from rste.dispatch import secret
 from rste.errors import RsteError
 from rste.terminal import ask_password, say
 from rste.users import Role, User, Users
@@ -63,3 +64,14 @@ def remove(directory: Path, name: str) -> None:
         raise RsteError(f"{name} is the last operator; add another first")
     users.remove(name)
     say(f"removed {name}")
+
+
+@click.command("centre-password")
+@directory_argument
+def centre_password(directory: Path) -> None:
+    """Store the password with which the station logs in to its centre.
+
+    It is taken from RSTE_PASSWORD, or asked for, and is the one given to `rst centre add`.
+    """
+    secret.store(folder.require(directory), ask_password("Password at the centre", new=True))
+    say("stored; list the ways to the centre under dispatcher.call in the config")

@@ -28,14 +28,17 @@ async def history(call: Call) -> str:
 @click.argument("file")
 async def activate(call: Call, file: str) -> str:
     """Check a file that was sent, and make it the running config."""
+    data = await read_sent_config(call, file)
+    return await call.task.bus.request(ActivateConfig(data, file, call.user.name))
 
+
+async def read_sent_config(call: Call, file: str) -> bytes:
     def read(storage: Storage) -> bytes:
         path = served.find_file(storage.fs, served.UPLOADS if "/" not in file else "", file)
         with storage.fs.open(path) as opened:
             return opened.read(MAX_CONFIG_BYTES + 1)
 
-    data = await call.task.storage(read)
-    return await call.task.bus.request(ActivateConfig(data, file, call.user.name))
+    return await call.task.storage(read)
 
 
 @command("config rollback", changes_station=True)

@@ -7,6 +7,7 @@ import click
 from rste import logs
 from rste.commands.base import COMMANDS, Call, command, find
 from rste.messages.control import GetStatus, RestartTasks
+from rste.messages.line import GetDigest
 from rste.messages.samples import SetAcquisition
 
 _STATUS_TIMEOUT_S = 5
@@ -77,3 +78,9 @@ async def restart(call: Call) -> str:
 async def log(call: Call, lines: int) -> str:
     """Show the end of the log."""
     return await call.task.storage(lambda storage: logs.tail(storage.fs, lines))
+
+
+@command("digest")
+async def digest(call: Call) -> str:
+    """Show what has happened since your last call."""
+    return await call.task.bus.request(GetDigest(call.user.name))

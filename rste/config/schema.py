@@ -9,6 +9,7 @@ from rste.config.analysis import AnalysisSettings, WarningSettings
 from rste.config.archive import LoopSettings, SeedLinkSettings
 from rste.config.calibration import CalibrationSettings
 from rste.config.detection import DetectorSettings, RecorderSettings
+from rste.config.dispatcher import DispatcherSettings
 from rste.config.health import HealthSettings
 from rste.config.line import LineSettings
 from rste.config.metadata import MetadataSettings
@@ -35,6 +36,7 @@ class Config(Section):
     metadata: MetadataSettings = MetadataSettings()
     analysis: AnalysisSettings = AnalysisSettings()
     warning: WarningSettings = WarningSettings()
+    dispatcher: Annotated[DispatcherSettings, Kept()] = DispatcherSettings()
     watchdog: WatchdogSettings = WatchdogSettings()
 
     def known_channels(self) -> dict[str, float]:

@@ -1,12 +1,12 @@
 """The event store: numbered events, each a waveform and a report."""
 
 import logging
-import re
 import secrets
 from dataclasses import dataclass
 from typing import Any
 
 from rste.errors import RsteError
+from rste.event_id import EVENT_ID, number_of
 from rste.formats.report import Report
 from rste.fs.base import FileSystem
 
@@ -16,7 +16,6 @@ FOLDER = "events"
 _STATE = "private/store.json"
 _DRAFTS = "private/drafts"
 _DELIVERED = "private/delivered"
-EVENT_ID = re.compile(r"[A-Z0-9]+_[A-Z0-9]+_[0-9a-f]{8}_(\d{6,12})")
 
 
 @dataclass(frozen=True)
@@ -28,13 +27,10 @@ class Event:
     trigger_time: str
     duration_s: float
     score: float
+    magnitude: float | None
     send: str
     waveform_bytes: int
     delivered: bool = False
-
-
-def number_of(event_id: str) -> int:
-    return int(event_id.rpartition("_")[2])
 
 
 def waveform_path(event_id: str) -> str:
@@ -134,6 +130,7 @@ class EventStore:
                 report.trigger_time,
                 report.duration_s,
                 report.score,
+                report.magnitudes[0].value if report.magnitudes else None,
                 report.send,
                 waveform.size_bytes,
                 self.is_delivered(event_id),

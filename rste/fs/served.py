@@ -3,6 +3,7 @@
 from fnmatch import fnmatchcase
 
 from rste import text
+from rste.event_id import EVENT_ID
 from rste.fs import events
 from rste.fs.base import Entry, FileSystem, PathError
 from rste.fs.storage import Storage
@@ -64,7 +65,7 @@ def delete(storage: Storage, folder: str, pattern: str, *, force: bool) -> int:
         if top not in (UPLOADS, events.FOLDER):
             raise PathError(f"{top}/ is kept by the station; only events and files can be deleted")
         paths.add(path)
-        if top == events.FOLDER and events.EVENT_ID.fullmatch(stem := name.rpartition(".")[0]):
+        if top == events.FOLDER and EVENT_ID.fullmatch(stem := name.rpartition(".")[0]):
             event_ids.add(stem)
             paths |= {events.waveform_path(stem), events.report_path(stem)}
     undelivered = sum(not storage.events.is_delivered(event_id) for event_id in event_ids)

@@ -42,9 +42,8 @@ class AnswerCall(Request[Awaitable[None]]):
 
 @dataclass(frozen=True)
 class CallEnded(Message):
-    """A user has hung up in good order."""
-
     user: str
+    in_good_order: bool = True  # so that every reply has arrived
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,107 @@
-"""JOURNAL: keeps the troubles that the operator should hear of."""
+"""JOURNAL: counts the troubles, and tells each user what is new since their last call."""
 
+import asyncio
 import logging
+import time
+from collections import Counter
+from typing import Any
 
+from rste import text
+from rste.errors import RsteError, describe
 from rste.messages.control import Trouble
-from rste.task import Task, handler
+from rste.messages.line import CallEnded, GetDigest
+from rste.task import Context, Task, handler
+from rste.times import to_iso
 
 log = logging.getLogger(__name__)
 
+_PATH = "private/journal.json"
+_SAVE_S = 60  # spares the SD card when trouble keeps coming
+_LOGGED_PER_SAVE = 20  # of each topic
+
 
 class Journal(Task):
+    """A user's mark moves only when a call that showed the digest has ended well."""
+
     name = "journal"
+    capacity = 1024
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._topics: dict[str, dict[str, Any]] = {}  # the count, and the latest time and text
+        self._marks: dict[str, dict[str, Any]] = {}  # by user: the time, event and counts seen
+        self._shown: dict[str, dict[str, Any]] = {}
+        self._run_id: str | None = context.run_id
+        self._unsaved: Counter[str] = Counter()
+
+    async def start(self) -> None:
+        try:
+            state = await self.disk(lambda fs: fs.read_state(_PATH))
+        except (RsteError, OSError) as error:
+            log.error("the journal starts afresh: %s", describe(error))
+            state = {}
+        self._topics, self._marks = state.get("topics", {}), state.get("marks", {})
+        if state and state.get("run_id") != self._run_id:
+            cause = "a crash or a power cut" if state.get("run_id") else "a clean stop"
+            await self.on_trouble(Trouble("restart", f"the station started after {cause}"))
+        await self._save()
+        self.spawn(self._keep_saving())
+
+    async def finish(self) -> None:
+        self._run_id = None
+        await self._save()
 
     @handler
     async def on_trouble(self, message: Trouble) -> None:
-        log.warning("%s: %s", message.topic, message.text)
+        count = self._topics.get(message.topic, {}).get("count", 0) + 1
+        self._topics[message.topic] = {"count": count, "time": _now(), "text": message.text[:200]}
+        if message.topic not in self._unsaved:
+            await self._save()
+        self._unsaved[message.topic] += 1
+        if self._unsaved[message.topic] <= _LOGGED_PER_SAVE:
+            log.warning("%s: %s", message.topic, message.text)
+
+    @handler
+    async def on_get_digest(self, message: GetDigest) -> str:
+        events = await self.storage(lambda storage: storage.events.all())
+        mark = self._marks.get(message.user, {"time": None, "event": 0, "counts": {}})
+        new = [event for event in events if event.number > mark["event"]]
+        undelivered = sum(not event.delivered for event in events)
+        since = f"Since {mark['time']}" if mark["time"] else "So far"
+        lines = [f"{since}: {text.count(len(new), 'new event')} ({undelivered} undelivered)"]
+        for topic, latest in self._topics.items():
+            if (count := latest["count"] - mark["counts"].get(topic, 0)) > 0:
+                lines.append(f"  {topic} x{count}, last {latest['time']}: {latest['text']}")
+        self._shown[message.user] = {
+            "time": _now(),
+            "event": max([mark["event"], *(event.number for event in new)]),
+            "counts": {topic: latest["count"] for topic, latest in self._topics.items()},
+        }
+        return "\n".join(lines) if lines[1:] else f"{lines[0]}, no trouble"
+
+    @handler
+    async def on_call_ended(self, message: CallEnded) -> None:
+        if (shown := self._shown.pop(message.user, None)) and message.in_good_order:
+            self._marks[message.user] = shown
+            await self._save()
+
+    async def _keep_saving(self) -> None:
+        while True:
+            await asyncio.sleep(_SAVE_S)
+            unsaved, self._unsaved = self._unsaved, Counter()
+            for topic, count in unsaved.items():
+                if count > _LOGGED_PER_SAVE:
+                    log.warning("%s: %d more, not logged", topic, count - _LOGGED_PER_SAVE)
+            if unsaved:
+                await self._save()
+
+    async def _save(self) -> None:
+        state = {"run_id": self._run_id, "topics": dict(self._topics), "marks": dict(self._marks)}
+        try:
+            await self.disk(lambda fs: fs.write_state(_PATH, state))
+        except (RsteError, OSError) as error:
+            log.error("the journal is not saved: %s", describe(error))
+
+
+def _now() -> str:
+    return to_iso(time.time_ns(), "seconds")

@@ -55,8 +55,8 @@ class _StationSession(Session):
         if await receive_file(self.talk, start, self.disk, f"{self.uploads}/{name}", most_bytes):
             log.info("%s sent %s", self.user.name, name)
 
-    async def said_goodbye(self) -> None:
-        await self._task.bus.publish(CallEnded(self.user.name))
+    def end(self, *, in_good_order: bool) -> None:
+        self._task.bus.offer(CallEnded(self.user.name, in_good_order))
 
     async def _run(self, line: str) -> str:
         reply = await (await self._task.bus.request(RunCommand(line, self.user, self._folder)))

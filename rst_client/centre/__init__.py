@@ -1,0 +1,1 @@
+"""The centre, which stations call: `rst serve`."""

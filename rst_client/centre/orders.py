@@ -1,0 +1,51 @@
+"""Configs and commands that wait for a station's next call, and what came of them."""
+
+import time
+
+from rste.calls.conversation import Attachment
+from rste.fs import FileSystem
+
+_RESULT = ".result"
+
+
+def station_folder(name: str) -> str:
+    return f"stations/{name}"
+
+
+class Orders:
+    def __init__(self, fs: FileSystem, station: str) -> None:
+        self._fs = fs
+        self._folder = f"{station_folder(station)}/orders"
+
+    def add(self, data: bytes, suffix: str) -> str:
+        """The suffix is .toml or .command. Names sort in the order in which they were added."""
+        numbers = (int(name.partition(".")[0]) + 1 for name in self.names())
+        name = f"{max([time.time_ns() // 10**6, *numbers])}{suffix}"
+        self._fs.write(f"{self._folder}/{name}", data)
+        return name
+
+    def names(self) -> list[str]:
+        parts = (entry.name.partition(".") for entry in self._fs.entries(self._folder))
+        return [
+            f"{n}.{kind}" for n, _, kind in parts if n.isdecimal() and kind in ("toml", "command")
+        ]
+
+    def read(self, name: str) -> bytes:
+        return self._fs.read(f"{self._folder}/{name}")
+
+    def result(self, name: str) -> str | None:
+        return self.read(name + _RESULT).decode() if self._has_result(name) else None
+
+    def next(self) -> Attachment | None:
+        name = next((name for name in self.names() if not self._has_result(name)), None)
+        return Attachment(name, self.read(name)) if name else None
+
+    def close(self, name: str, result: str) -> bool:
+        """Returns whether the order was waiting for its result."""
+        if name not in self.names() or self._has_result(name):
+            return False
+        self._fs.write(f"{self._folder}/{name}{_RESULT}", result.encode())
+        return True
+
+    def _has_result(self, name: str) -> bool:
+        return self._fs.stat(f"{self._folder}/{name}{_RESULT}") is not None

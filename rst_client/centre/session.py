@@ -1,0 +1,126 @@
+"""What the centre does for a station that has logged in. It trusts nothing that it is sent."""
+
+import asyncio
+import io
+import logging
+from typing import Protocol
+
+from rst_client.centre.orders import Orders, station_folder
+from rst_client.inbox import Inbox
+from rste.calls.conversation import Conversation
+from rste.calls.receiving import check_name, in_thread, receive_file, receive_in_memory
+from rste.calls.sending import send_file
+from rste.calls.server import Session
+from rste.errors import RsteError
+from rste.event_id import EVENT_ID
+from rste.formats import bulletin, packing
+from rste.formats.report import Report
+from rste.fs import FileSystem
+from rste.kermit.events import FileStart, Note, Request, Verb
+from rste.users import User
+
+log = logging.getLogger(__name__)
+
+_LARGEST_FILE_BYTES = 500_000_000
+_LARGEST_SMALL_FILE_BYTES = 4_000_000
+_CHECK_IN_FILES = ("digest.txt", "status.json")
+
+
+class Audience(Protocol):
+    """Hears of each arrival once, after it is safely stored."""
+
+    async def event_arrived(self, station: str, report: Report) -> None: ...
+
+    async def urgent_arrived(self, station: str, name: str, data: bytes) -> None: ...
+
+
+class StationSession(Session):
+    def __init__(
+        self, talk: Conversation, user: User, fs: FileSystem, audience: Audience | None
+    ) -> None:
+        super().__init__(talk, user, in_thread(fs), station_folder(user.name))
+        self._fs, self._audience = fs, audience
+        self._inbox = Inbox(fs, self.uploads)
+        self._orders = Orders(fs, user.name)
+        talk.on_note = self._take_note
+
+    async def answer(self, request: Request) -> str:
+        match request.verb, request.arguments:
+            case Verb.HOST, ("have", *event_ids):
+                asked = filter(EVENT_ID.fullmatch, event_ids)
+                return " ".join(await asyncio.to_thread(list, filter(self._inbox.is_whole, asked)))
+            case Verb.HOST, ("order", name, result):
+                if await asyncio.to_thread(self._orders.close, name, result):
+                    log.info("%s: order %s: %s", self.user.name, name, result[:200])
+                return await self._send_order()
+            case Verb.HOST, ("order",):
+                return await self._send_order()
+        raise RsteError("this is a centre, which takes calls from stations only")
+
+    async def take_file(self, start: FileStart) -> None:
+        event_id, _, suffix = check_name(start.name).partition(".")
+        if not self.talk.extended:
+            raise RsteError("this is a centre, which takes files from stations only")
+        if start.name == "bulletins":
+            bulletins = bulletin.decode(await self._small_file(start))
+            for news in await asyncio.to_thread(self._inbox.add_bulletins, bulletins):
+                log.info("%s: bulletin %s", self.user.name, news.summary())
+        elif start.name in _CHECK_IN_FILES:
+            await self._take_check_in(start.name, await self._small_file(start))
+        elif not EVENT_ID.fullmatch(event_id) or suffix not in ("json", "mseed", "preview.mseed"):
+            await self._large_file(start, f"files/{start.name}")
+        elif suffix == "json":
+            await self._take_report(event_id, await self._small_file(start))
+        elif suffix == "mseed":
+            await self._large_file(start, start.name)
+        else:
+            await asyncio.to_thread(
+                self._inbox.add_preview, event_id, await self._small_file(start)
+            )
+
+    async def _take_report(self, event_id: str, data: bytes) -> None:
+        report = Report.from_bytes(data)
+
+        def store() -> bool:
+            if report.id != event_id or not self._fs.stat(f"{self.uploads}/{event_id}.mseed"):
+                raise RsteError(f"the report {event_id} belongs to no waveform")
+            if is_new := not self._inbox.is_whole(event_id):
+                self._fs.write(f"{self.uploads}/{event_id}.json", data)
+            self._inbox.tidy(event_id)
+            return is_new
+
+        if await asyncio.to_thread(store):
+            log.info("%s: event %s", self.user.name, event_id)
+            if self._audience:
+                await self._audience.event_arrived(self.user.name, report)
+
+    async def _take_check_in(self, name: str, data: bytes) -> None:
+        await asyncio.to_thread(self._fs.write, f"{self.uploads}/{name}", data)
+        if name == "digest.txt":
+            log.info("%s: %s", self.user.name, data[:2000].decode(errors="replace").strip())
+
+    async def _take_note(self, note: Note) -> None:
+        try:
+            name, _, method = check_name(note.name).rpartition(".")
+            data = await asyncio.to_thread(packing.unpack, method, note.data)
+            path = f"{self.uploads}/urgent/{check_name(name)}"
+        except RsteError as error:  # the file that it interrupts is not at fault
+            log.error("%s: an urgent message is dropped: %s", self.user.name, error)
+            return
+        if not await asyncio.to_thread(self._fs.stat, path):
+            await asyncio.to_thread(self._fs.write, path, data)
+            log.warning("%s: urgent: %s", self.user.name, name)
+            if self._audience:
+                await self._audience.urgent_arrived(self.user.name, name, data)
+
+    async def _send_order(self) -> str:
+        if order := await asyncio.to_thread(self._orders.next):
+            await send_file(self.talk, order.name, io.BytesIO(order.data))
+        return ""
+
+    async def _small_file(self, start: FileStart) -> bytes:
+        return await receive_in_memory(self.talk, start, _LARGEST_SMALL_FILE_BYTES)
+
+    async def _large_file(self, start: FileStart, path: str) -> None:
+        path = f"{self.uploads}/{path}"
+        await receive_file(self.talk, start, self.disk, path, _LARGEST_FILE_BYTES)

@@ -1,0 +1,166 @@
+"""One call to the centre. docs/protocol.md has the requests."""
+
+import asyncio
+import io
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+
+from rste.calls.client import Client
+from rste.calls.conversation import Attachment
+from rste.dispatch import plan, tiers
+from rste.dispatch.outbox import Outbox
+from rste.errors import RsteError, describe
+from rste.kermit.events import LineError, Note, PeerError, Verb
+from rste.messages.control import ActivateConfig, RunCommand
+from rste.messages.line import CallEnded
+from rste.task import Task
+from rste.users import Role, User
+
+CENTRE = User("(centre)", Role.OPERATOR)
+_ASKED_ABOUT = 200  # events
+_LONGEST_RESULT_CHARACTERS = 100_000
+_LINGERING_ORDERS_S = 60.0
+
+
+class HomeCall:
+    def __init__(self, task: Task, outbox: Outbox, client: Client, news: asyncio.Event) -> None:
+        self._task, self._outbox, self._client, self._news = task, outbox, client, news
+        self._ledger = outbox.ledger
+        self._proven = False
+        self._unconfirmed: list[Note] = []
+        self._counted_bytes = 0
+
+    def send_notes(self) -> None:
+        """Put the urgent messages on the line now, even in the middle of a file."""
+        for note in self._outbox.notes if self._proven else ():
+            if note not in self._unconfirmed:
+                self._unconfirmed.append(note)
+                self._client.talk.driver.send_at_once(note)
+
+    async def run(self) -> None:
+        try:
+            await self._begin()
+            await self._send_events(bulletins_only=True)
+            while True:
+                self._news.clear()
+                await self._check_in()
+                await self._take_orders()  # before the waveforms, which a bad line may never finish
+                await self._send_events()
+                if not self._unconfirmed and not await self._linger():
+                    return
+        finally:
+            self._count_bytes()
+
+    async def _begin(self) -> None:
+        # A call may have been cut between an event's arrival and the word that it arrived.
+        best = sorted(await self._outbox.waiting(), key=lambda event: -event.score)
+        doubtful = [event.id for event in best if event.id in self._ledger.sent][:_ASKED_ABOUT]
+        await self._client.request(Verb.PARTS)
+        await self._client.request(Verb.HOST, "have", *doubtful)
+        await self._client.prove()
+        self._proven = True
+        self.send_notes()
+        await self._client.reply()
+        arrived = set((await self._client.reply()).split()).intersection(doubtful)
+        if arrived:
+            await self._outbox.mark_sent([plan.Parcel(one, "waveform") for one in arrived])
+
+    async def _send_events(self, *, bulletins_only: bool = False) -> None:
+        while True:
+            self._count_bytes()
+            batch = await self._outbox.next_batch(plan.CALL_BYTES // 4)
+            if not batch or (bulletins_only and batch[0].tier != "bulletin"):
+                return
+            if batch[0].tier == "bulletin":
+                data = await tiers.bulletins(self._task, [parcel.event_id for parcel in batch])
+                files = [Attachment("bulletins", data)]
+            else:
+                files = [f for p in batch for f in await tiers.load(self._task, p.event_id, p.tier)]
+            await self._upload(files)
+            await self._outbox.mark_sent(batch)
+
+    async def _check_in(self) -> None:
+        if not self._ledger.must_check_in(self._task.config.dispatcher, time.time_ns()):
+            return
+        digest, status = await self._command("digest"), await self._command("status --json")
+        await self._upload(
+            [
+                Attachment("digest.txt", digest.encode() + b"\n"),
+                Attachment("status.json", status.encode()),
+            ]
+        )
+        await self._task.bus.publish(CallEnded(CENTRE.name))
+        self._ledger.checked_in_ns = time.time_ns()
+        await self._outbox.save()
+
+    async def _take_orders(self) -> None:
+        while True:
+            ledger, notes = self._ledger, list(self._unconfirmed)
+            outcome = () if ledger.result is None else (ledger.order, ledger.result)
+            await self._client.request(Verb.HOST, "order", *outcome)
+            order = await self._client.attachment()
+            self._confirm(notes)
+            if not order:
+                ledger.result = None
+                return
+            if order.name != ledger.order:
+                ledger.order, ledger.result = order.name, "failed: the station stopped meanwhile"
+                await self._outbox.save()
+                ledger.result = (await self._obey(order))[:_LONGEST_RESULT_CHARACTERS]
+                await self._outbox.save()
+            elif outcome:
+                raise RsteError(f"the centre keeps giving the order {order.name}")
+            else:
+                ledger.result = "done in an earlier call"
+
+    async def _obey(self, order: Attachment) -> str:
+        try:
+            if order.name.endswith(".toml"):
+                request = ActivateConfig(order.data, order.name, CENTRE.name)
+                return await self._task.bus.request(request)
+            return await self._command(order.data.decode(errors="replace"))
+        except (LineError, PeerError):
+            raise
+        except (RsteError, OSError) as error:
+            return f"failed: {describe(error)}"
+
+    async def _command(self, line: str) -> str:
+        reply = await (await self._task.bus.request(RunCommand(line, CENTRE)))
+        if isinstance(reply, str):
+            return reply
+        await self._upload([reply])
+        return f"sent {reply.name}"
+
+    async def _upload(self, files: Iterable[Attachment]) -> None:
+        notes = list(self._unconfirmed)
+        await self._client.upload((file.name, io.BytesIO(file.data)) for file in files)
+        await self._client.reply()
+        self._confirm(notes)
+
+    def _confirm(self, notes: list[Note]) -> None:
+        """The centre works in order, so a reply vouches for the notes sent before the request."""
+        for note in notes:
+            self._unconfirmed.remove(note)
+            if note in self._outbox.notes:
+                self._outbox.notes.remove(note)
+
+    async def _linger(self) -> bool:
+        """Wait for news. Returns whether the call should go on."""
+        settings = self._task.config.dispatcher
+        until_s = time.monotonic() + settings.linger_s
+        while not self._news.is_set():
+            self._count_bytes()
+            left_s = until_s - time.monotonic()
+            if left_s <= 0 or not self._ledger.allowance_bytes(settings, time.time_ns()):
+                return False
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._news.wait(), min(left_s, _LINGERING_ORDERS_S))
+            await self._check_in()
+            await self._take_orders()
+        return True
+
+    def _count_bytes(self) -> None:
+        line_bytes = self._client.talk.driver.line_bytes
+        self._ledger.spend(line_bytes - self._counted_bytes, time.time_ns())
+        self._counted_bytes = line_bytes
