@@ -6,10 +6,9 @@ from contextlib import suppress
 import click
 
 from rste.commands.base import Call, command
-from rste.config.load import MAX_CONFIG_BYTES, decode
+from rste.commands.config import read_sent_config
+from rste.config.load import decode
 from rste.config.remote import merge
-from rste.fs import served
-from rste.fs.storage import Storage
 from rste.messages.detection import GetTrial, StartTrial
 from rste.when import parse_length_s
 
@@ -28,14 +27,9 @@ async def try_(call: Call, file: str, last: str, wait: int) -> str:
 
     Nothing is activated. The trial goes on after the call; `trial` gives its answer.
     """
-
-    def read(storage: Storage) -> tuple[bytes, str]:
-        path = served.find_file(storage.fs, served.UPLOADS if "/" not in file else "", file)
-        with storage.fs.open(path) as opened:
-            return opened.read(MAX_CONFIG_BYTES + 1), storage.configs.source()
-
     span_s = parse_length_s(last)
-    data, running = await call.task.storage(read)
+    data = await read_sent_config(call, file)
+    running = await call.task.storage(lambda storage: storage.configs.source())
     merged = await asyncio.to_thread(merge, decode(data, file), file, running, call.task.config)
     await call.task.bus.request(StartTrial(merged.config, file, span_s))
     return await _answer(call, wait)
