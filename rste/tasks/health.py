@@ -1,7 +1,101 @@
-"""HEALTH: watches the channels and the box."""
+"""HEALTH: watches the channels and the box, keeps their history, and raises alarms."""
 
-from rste.task import Task
+import asyncio
+import time
+from contextlib import suppress
+from typing import Any
+
+from rste.config import Config
+from rste.errors import RsteError, describe
+from rste.fs import history
+from rste.health import alarms, show
+from rste.health.box import read_box
+from rste.health.channels import Channels, Readings
+from rste.messages.archive import GetHealth
+from rste.messages.control import Status, Trouble
+from rste.messages.samples import Samples
+from rste.task import Context, Task, cancel, handler
+from rste.times import to_iso
+
+_CHECK_S = 10
+_TABLES_OF_CHANNELS = ("station", "sources", "dataflow")
 
 
 class Health(Task):
     name = "health"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._channels = self._fresh_channels()
+        self._announcer = alarms.Announcer()
+        self._opened_s = time.monotonic()
+        self._cannot_write = False
+
+    async def start(self) -> None:
+        self._watcher = self.spawn(self._watch())
+
+    async def reconfigure(self, old: Config) -> None:
+        new = self.config
+        if any(getattr(old, key) != getattr(new, key) for key in _TABLES_OF_CHANNELS):
+            await self._close_interval()
+            self._channels = self._fresh_channels()  # or a removed channel is silent for ever
+        if old.health != new.health:
+            await cancel(self._watcher)
+            await self.start()
+
+    async def finish(self) -> None:
+        await cancel(self._watcher)
+        await self._close_interval()
+
+    async def status(self) -> Status:
+        entry = await self.on_get_health(GetHealth())
+        return Status(entry, show.summary(entry))
+
+    @handler
+    async def on_samples(self, message: Samples) -> None:
+        self._channels.add(message.blocks, time.monotonic(), time.time_ns())
+
+    @handler
+    async def on_get_health(self, message: GetHealth) -> dict[str, Any]:
+        return self._entry(await self._read_box(), self._channels.recent(time.monotonic()))
+
+    def _fresh_channels(self) -> Channels:
+        return Channels(self.config.known_channels(), time.monotonic())
+
+    async def _watch(self) -> None:
+        while True:
+            settings = self.config.health
+            due_in_s = self._opened_s + settings.interval_s - time.monotonic()
+            await asyncio.sleep(min(_CHECK_S, due_in_s))
+            box, now_s = await self._read_box(), time.monotonic()
+            found = alarms.find(settings, box, self._channels.recent(now_s))
+            for line in alarms.summarise(self._announcer.news(found, now_s)):
+                self.bus.offer(Trouble("alarm", line))
+            if due_in_s <= _CHECK_S:
+                await self._close_interval()
+
+    async def _close_interval(self) -> None:
+        box, now_s = await self._read_box(), time.monotonic()
+        entry = self._entry(box, self._channels.close_interval(now_s))
+        entry["interval_s"], self._opened_s = round(now_s - self._opened_s), now_s
+        most_bytes = self.config.health.history_mb * 1e6
+        try:
+            await self.storage(lambda storage: history.append(storage.fs, entry, most_bytes))
+            self._cannot_write = False
+        except (RsteError, OSError) as error:
+            if not self._cannot_write:
+                lost = f"the history of health cannot be written: {describe(error)}"
+                self.bus.offer(Trouble("disk", lost))
+            self._cannot_write = True
+
+    async def _read_box(self) -> Readings:
+        box = {"disk_free_mb": None} | await asyncio.to_thread(read_box, self.config.health)
+        with suppress(RsteError, OSError):
+            space = await self.storage(lambda storage: storage.fs.space())
+            box["disk_free_mb"] = round(space.free_bytes / 1e6)
+        return box
+
+    def _entry(self, box: Readings, channels: dict[str, Readings]) -> dict[str, Any]:
+        found = alarms.summarise(alarms.find(self.config.health, box, channels))
+        now = to_iso(time.time_ns(), "seconds")
+        return {"time": now, "box": box, "channels": channels, "alarms": found}

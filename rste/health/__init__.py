@@ -1,0 +1,1 @@
+"""State of health: measuring the channels and the box, and holding them to limits."""
