@@ -1,0 +1,1 @@
+"""Pictures of the data, for paper and for the workbench."""
