@@ -1,0 +1,224 @@
+"""The SQLite index. It holds nothing that the files do not, so it may be deleted at any time."""
+
+import json
+import os
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rst_client.archive import layout
+from rst_client.archive.entry import Entry, Filter, entry_of
+from rste.errors import RsteError, describe
+
+T = TypeVar("T")
+
+_VERSION = 1
+_COLUMNS = ", ".join(field.name for field in fields(Entry))
+_SCHEMA = (
+    "CREATE TABLE folders (path PRIMARY KEY, modified_ns, subfolders)",
+    # A row a file. Of an event's files only the best is shown; a damaged one has only a problem.
+    f"CREATE TABLE files (path, name, stamp, problem, shown, network, {_COLUMNS})",
+    "CREATE UNIQUE INDEX by_path ON files (path, name, stamp)",
+    "CREATE INDEX by_id ON files (id)",
+    "CREATE INDEX by_time ON files (network, time_ns, id) WHERE shown",
+    "CREATE INDEX damaged ON files (path, name) WHERE problem IS NOT NULL",
+    f"PRAGMA user_version = {_VERSION}",
+)
+_LIMITS = {
+    "since_ns": "time_ns >= ?",
+    "until_ns": "time_ns <= ?",
+    "min_score": "score >= ?",
+    "min_magnitude": "magnitude >= ?",
+    "event_class": "event_class = ? COLLATE NOCASE",
+    "located": "(latitude IS NOT NULL) = ?",
+    "corrected": "corrected = ?",
+    "whole": "whole = ?",
+    "network": "network = ?",
+}
+_STATION = "upper(station) GLOB ? OR upper(station) GLOB '*.' || ? OR upper('/' || folder) GLOB ?"
+_DEEPEST_FOLDERS = 4
+_LARGEST_REPORT_BYTES = 4_000_000
+_COARSEST_CLOCK_NS = 2 * 10**9  # FAT's; a folder changed more lately may change again unseen
+_LOCK_WAIT_S = 120  # for another program that is building the index
+
+
+class Index:
+    """Looks at the files before each answer. May be used from any thread."""
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._lock = threading.Lock()
+        self._db: sqlite3.Connection | None = None
+
+    def entries(self, chosen: Filter, limit: int | None, offset: int) -> list[Entry]:
+        where, values = _where(chosen)
+        order = "ORDER BY time_ns DESC, id DESC LIMIT ? OFFSET ?"
+        return self._entries(f"{where} {order}", [*values, -1 if limit is None else limit, offset])
+
+    def find(self, event_id: str) -> Entry | None:
+        return next(iter(self._entries("shown AND id = ?", [event_id])), None)
+
+    def count(self, chosen: Filter) -> int:
+        where, values = _where(chosen)
+        return int(self._select(f"SELECT count(*) FROM files WHERE {where}", values)[0][0])
+
+    def folders(self) -> list[str]:
+        return [path for (path,) in self._select("SELECT path FROM folders ORDER BY path", [])]
+
+    def problems(self) -> list[str]:
+        rows = self._select("SELECT path, name, problem FROM files WHERE problem IS NOT NULL", [])
+        return [f"{layout.inside(path, name)}: {problem}" for path, name, problem in rows]
+
+    def rebuild(self) -> None:
+        self._use(_make_tables)
+
+    def close(self) -> None:
+        if self._db:
+            self._db.close()
+        self._db = None
+
+    def _entries(self, where: str, values: list[Any]) -> list[Entry]:
+        rows = self._select(f"SELECT {_COLUMNS} FROM files WHERE {where}", values)
+        return [Entry(*row[:-2], bool(row[-2]), bool(row[-1])) for row in rows]  # type: ignore[call-arg]
+
+    def _select(self, query: str, values: list[Any]) -> list[Any]:
+        def select(db: sqlite3.Connection) -> list[Any]:
+            if db.execute("PRAGMA user_version").fetchone()[0] != _VERSION:
+                _make_tables(db)
+            self._catch_up(db)
+            return db.execute(query, values).fetchall()
+
+        return self._use(select)
+
+    def _use(self, work: Callable[[sqlite3.Connection], T]) -> T:
+        """A damaged index is made anew, and one that cannot be written is kept in memory."""
+        path = self._root / layout.INDEX
+        with self._lock:
+            for place in (path, path, ":memory:"):
+                try:
+                    with self._db or self._connect(place) as db:
+                        db.execute("BEGIN IMMEDIATE")
+                        return work(db)
+                except (sqlite3.Error, OSError) as error:
+                    failure = describe(error)
+                    self.close()
+                    if type(error) is sqlite3.DatabaseError:
+                        with suppress(OSError):
+                            path.unlink()
+        raise RsteError(f"{self._root} cannot be indexed: {failure}")
+
+    def _connect(self, place: Path | str) -> sqlite3.Connection:
+        if isinstance(place, Path):
+            place.parent.mkdir(exist_ok=True)
+        self._db = sqlite3.connect(place, _LOCK_WAIT_S, check_same_thread=False)
+        return self._db
+
+    def _catch_up(self, db: sqlite3.Connection) -> None:
+        """Read only the folders whose time has changed, and in them only the new files."""
+        known = {row[0]: row[1:] for row in db.execute("SELECT * FROM folders")}
+        waiting = [""]
+        while waiting:
+            path = waiting.pop()
+            try:
+                modified_ns = os.stat(f"{self._root}/{path}").st_mtime_ns  # noqa: PTH116
+                seen_ns, subfolders = known.get(path, (None, ""))
+                if modified_ns != seen_ns:
+                    settled = abs(time.time_ns() - modified_ns) > _COARSEST_CLOCK_NS
+                    subfolders = "/".join(self._scan(db, path))
+                    row = path, modified_ns if settled else None, subfolders
+                    db.execute("REPLACE INTO folders VALUES (?, ?, ?)", row)
+            except OSError:  # gone, or not ours to read
+                continue
+            known.pop(path, None)
+            if path.count("/") + 1 < _DEEPEST_FOLDERS:
+                waiting += [layout.inside(path, name) for name in subfolders.split("/") if name]
+        for path in known:
+            db.execute("DELETE FROM folders WHERE path = ?", [path])
+            self._update(db, path, {})
+
+    def _scan(self, db: sqlite3.Connection, path: str) -> list[str]:
+        """Index a folder's files, and return its subfolders."""
+        subfolders, stamps = [], {}
+        corrections = path.rpartition("/")[2] == layout.CORRECTIONS
+        with os.scandir(self._root / path) as found:
+            for item in found:
+                name = item.name
+                if name.endswith(".json"):
+                    # Only corrections are ever rewritten, and the rest are too many to look at.
+                    stamps[name] = item.stat().st_mtime_ns if corrections else 0
+                elif item.is_dir(follow_symlinks=False) and _may_hold_events(name):
+                    subfolders.append(name)
+        self._update(db, path, stamps)
+        return subfolders
+
+    def _update(self, db: sqlite3.Connection, path: str, stamps: dict[str, int]) -> None:
+        indexed = dict(db.execute("SELECT name, stamp FROM files WHERE path = ?", [path]))
+        for name in {name for name, _ in indexed.items() ^ stamps.items()}:
+            if not layout.REPORT_NAME.fullmatch(name):
+                continue
+            db.execute("DELETE FROM files WHERE path = ? AND name = ?", [path, name])
+            if name in stamps:
+                self._add(db, path, name, stamps[name])
+            db.execute(
+                "UPDATE files SET shown = (rowid = (SELECT rowid FROM files WHERE id = :id"
+                " ORDER BY corrected DESC, whole DESC, path LIMIT 1)) WHERE id = :id",
+                {"id": name.removesuffix(".json")},
+            )
+
+    def _add(self, db: sqlite3.Connection, path: str, name: str, stamp: int) -> None:
+        try:
+            entry = self._read(path, name)
+            row = path, name, stamp, None, False, name.startswith("network"), *vars(entry).values()
+            db.execute(f"INSERT INTO files VALUES ({', '.join('?' * len(row))})", row)
+        except (
+            OSError,
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            OverflowError,
+            RecursionError,
+        ) as error:
+            problem = f"it lacks {error}" if isinstance(error, KeyError) else describe(error)
+            # No stamp, so that it is tried again whenever its folder changes.
+            db.execute(
+                "INSERT INTO files (path, name, problem) VALUES (?, ?, ?)", [path, name, problem]
+            )
+
+    def _read(self, path: str, name: str) -> Entry:
+        above, _, kind = path.rpartition("/")
+        with (self._root / path / name).open("rb") as file:
+            values = json.loads(file.read(_LARGEST_REPORT_BYTES))
+        if f"{values['id']}.json" != name:
+            raise ValueError("its id is not its name")
+        folder = above if kind in (layout.BULLETINS, layout.CORRECTIONS) else path
+        whole, corrected = kind != layout.BULLETINS, kind == layout.CORRECTIONS
+        return entry_of(values, folder, whole=whole, corrected=corrected)
+
+
+def _may_hold_events(name: str) -> bool:
+    others = (layout.PREVIEWS, "files", "logs", "orders", "private", "urgent", "alerts")
+    return name.isprintable() and not name.startswith(".") and name not in others
+
+
+def _make_tables(db: sqlite3.Connection) -> None:
+    for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
+        db.execute(f'DROP TABLE "{table}"')
+    for statement in _SCHEMA:
+        db.execute(statement)
+
+
+def _where(chosen: Filter) -> tuple[str, list[Any]]:
+    limits = {test: getattr(chosen, key) for key, test in _LIMITS.items()}
+    tests = ["shown", *(test for test, value in limits.items() if value is not None)]
+    values = [value for value in limits.values() if value is not None]
+    if chosen.stations:
+        tests.append(f"({' OR '.join([_STATION] * len(chosen.stations))})")
+        for pattern in map(str.upper, chosen.stations):
+            values += [pattern, pattern, f"*/{pattern}"]
+    return " AND ".join(tests), values

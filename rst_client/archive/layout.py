@@ -1,0 +1,23 @@
+"""Where things are in an archive. Any folder in it may hold a station's events."""
+
+import re
+
+from rste.event_id import EVENT_ID
+
+INDEX = ".index/events.sqlite"  # in a folder, so that writing it does not touch the archive's own
+STATIONS = "stations"
+NETWORK = "network"
+BULLETINS = "bulletins"
+PREVIEWS = "previews"
+CORRECTIONS = "corrections"
+STATUS = "status.json"
+DIGEST = "digest.txt"
+METADATA = "metadata.json"
+
+NETWORK_ID = re.compile(r"network_[0-9]{8}T[0-9]{9}")
+REPORT_NAME = re.compile(rf"({EVENT_ID.pattern}|{NETWORK_ID.pattern})\.json")
+
+
+def inside(folder: str, *names: str) -> str:
+    """A path below a folder, which may be the archive itself."""
+    return "/".join(filter(None, (folder, *names)))
