@@ -1,7 +1,7 @@
 """Trying a candidate config beside the running one, on the same samples."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -12,11 +12,9 @@ from rste.cutter import Cut, Cutter
 from rste.dsp.pipeline import Pipeline
 from rste.formats import mseed
 from rste.formats.packing import pack
-from rste.fs.loop import Stretch
+from rste.fs.slices import union
 from rste.times import NS_PER_S, to_iso, to_ns
 
-_SLICE_SAMPLES = 500_000
-_LONGEST_SLICE_S = 3600
 _SAME_EVENT_NS = to_ns(2)  # triggers that come this close to overlapping are one event
 _EVENTS_NAMED = 4
 
@@ -78,7 +76,7 @@ class Trial:
     def feed(self, blocks: Sequence[Block], until_ns: int) -> None:
         for run in (self._old, self._new):
             run.feed(blocks, until_ns)
-        for start_ns, end_ns in _union((block.start_ns, block.end_ns) for block in blocks):
+        for start_ns, end_ns in union((block.start_ns, block.end_ns) for block in blocks):
             self._covered_s += (end_ns - start_ns) / NS_PER_S
             self._end_ns = end_ns
 
@@ -102,29 +100,6 @@ class Trial:
         if self._untried:
             lines.append(f"not tried: the changes to {' and '.join(self._untried)}")
         return "\n".join(lines)
-
-
-def slices_ns(stretches: Sequence[Stretch], span_s: float) -> list[tuple[int, int]]:
-    """Windows that fit in memory, over the latest `span_s` of time in which there are samples."""
-    samples_per_s = sum({stretch.channel: stretch.rate_hz for stretch in stretches}.values())
-    step_ns = to_ns(min(max(_SLICE_SAMPLES / samples_per_s, 1), _LONGEST_SLICE_S))
-    left_ns = to_ns(span_s)
-    slices = []
-    for start_ns, end_ns in reversed(_union((s.start_ns, s.end_ns) for s in stretches)):
-        start_ns = max(start_ns, end_ns - left_ns)
-        left_ns -= end_ns - start_ns
-        slices += [(at, min(at + step_ns, end_ns)) for at in range(start_ns, end_ns, step_ns)]
-    return sorted(slices)
-
-
-def _union(spans_ns: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
-    union: list[tuple[int, int]] = []
-    for start_ns, end_ns in sorted(spans_ns):
-        if union and start_ns <= union[-1][1]:
-            union[-1] = union[-1][0], max(union[-1][1], end_ns)
-        else:
-            union.append((start_ns, end_ns))
-    return union
 
 
 def _strongest(events: list[_Event]) -> str:

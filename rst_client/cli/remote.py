@@ -22,6 +22,8 @@ HELP = {
     "record": "Record everything as events: record start, record stop.",
     "triggers": "Show the event log: triggers, channels and peaks.",
     "trial": "Show the answer of the latest `rst try`.",
+    "health": "Show the state of health of each channel and of the box, now or in the past.",
+    "loop": "List the channels in the disk loop, with their first and last times.",
     "space": "Show the free room on the station's disk.",
 }
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from rste.block import matches
-from rste.commands.archive import split_patterns
+from rste.commands.archive import channels_option, split_patterns
 from rste.commands.base import Call, command
 from rste.errors import RsteError
 from rste.fs import history
@@ -18,7 +18,7 @@ _MOST_ROWS = 5000
 
 
 @command("health")
-@click.option("--channels", default="*", help="Patterns, with commas between.")
+@channels_option
 @click.option("--history", "last", type=click.IntRange(1, 1000), help="So many past intervals.")
 @click.option("--json", "as_json", is_flag=True, help="One JSON object a line.")
 async def health(call: Call, channels: str, last: int | None, as_json: bool) -> str:

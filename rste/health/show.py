@@ -1,5 +1,6 @@
 """The state of health as text. An entry has `time`, `box`, `channels` and `alarms`."""
 
+from collections.abc import Collection
 from typing import Any
 
 from rste.health.channels import Readings
@@ -21,40 +22,59 @@ _COLUMNS = {
     "flat_s": "flat_s",
     "silent_s": "silent_s",
 }
+_HEAD = ["channel", *_COLUMNS.values()]
+_CHANNELS_IN_STATUS = 12
 
 
 def summary(entry: dict[str, Any]) -> tuple[str, ...]:
-    """For status: the worst of the channels, the box, and the first alarm."""
-    channels, alarms = entry["channels"].values(), entry["alarms"]
-    parts = []
-    for reading, worst, form in (
-        ("availability_percent", min, "{:g}% available"),
-        ("latency_s", max, "latency {:.1f} s"),
-    ):
-        if known := [readings[reading] for readings in channels if readings[reading] is not None]:
-            parts.append(form.format(worst(known)))
-    line = ", ".join([*parts, *_box_parts(entry["box"] | {"disk_free_mb": None})])
-    if not alarms:
-        return (f"no alarms; {line}",)
-    return line, f"ALARM: {alarms[0]}" + (
-        f"; {len(alarms) - 1} more in `health`" * bool(alarms[1:])
-    )
+    """For status: the box, the first alarm, and each channel, or of many the worst readings."""
+    channels, alarms = entry["channels"], entry["alarms"]
+    lines = [", ".join(_box_parts(entry["box"] | {"disk_free_mb": None}))]
+    if alarms:
+        lines.append(
+            f"ALARM: {alarms[0]}" + f"; {len(alarms) - 1} more in `health`" * bool(alarms[1:])
+        )
+    else:
+        lines[0] = f"no alarms; {lines[0]}"
+    if len(channels) > _CHANNELS_IN_STATUS:
+        channels = {f"worst of {len(channels)}": worst(channels.values())}
+    return (*lines, *(_aligned([_HEAD, *_rows(channels)]) if channels else ()))
+
+
+def worst(channels: Collection[Readings]) -> Readings:
+    """Of each reading, the least availability or the largest size."""
+    found: Readings = {}
+    for reading in _COLUMNS:
+        known = [value for readings in channels if (value := readings[reading]) is not None]
+        pick = min if reading == "availability_percent" else max
+        found[reading] = pick(known, key=abs, default=None)
+    return found
 
 
 def tables(entries: list[dict[str, Any]]) -> str:
-    rows = [["channel", *_COLUMNS.values()]]
+    rows = [_HEAD]
     for entry in entries:
         rows.append([f"{entry['time']}  {', '.join(_box_parts(entry['box']))}"])
         rows += [[f"ALARM: {alarm}"] for alarm in entry["alarms"]]
-        for channel, readings in entry["channels"].items():
-            values = (readings[reading] for reading in _COLUMNS)
-            rows.append([channel, *("-" if value is None else f"{value:g}" for value in values)])
+        rows += _rows(entry["channels"])
     rows[0], rows[1] = rows[1], rows[0]
+    return "\n".join(_aligned(rows))
+
+
+def _rows(channels: dict[str, Readings]) -> list[list[str]]:
+    return [
+        [channel, *("-" if readings[key] is None else f"{readings[key]:g}" for key in _COLUMNS)]
+        for channel, readings in channels.items()
+    ]
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    """A row of one cell is a line of its own."""
     widths = [max(map(len, cells)) for cells in zip(*(r for r in rows if r[1:]), strict=True)]
-    return "\n".join(
+    return [
         " ".join([first.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
         for first, *cells in rows
-    )
+    ]
 
 
 def _box_parts(box: Readings) -> list[str]:

@@ -4,11 +4,12 @@ import asyncio
 from contextlib import suppress
 
 from rste.errors import RsteError, describe
+from rste.fs.slices import slices_ns
 from rste.messages.archive import ListLoop, ReadLoop
 from rste.messages.control import Status
 from rste.messages.detection import GetTrial, StartTrial
 from rste.task import Context, Task, cancel, handler
-from rste.trial import Trial, slices_ns
+from rste.trial import Trial
 
 _STATE = "private/trial.json"
 
