@@ -24,6 +24,8 @@ HELP = {
     "trial": "Show the answer of the latest `rst try`.",
     "health": "Show the state of health of each channel and of the box, now or in the past.",
     "loop": "List the channels in the disk loop, with their first and last times.",
+    "calibrate": "Drive the calibrator now, and measure the sensors.",
+    "calibrations": "Show what calibrations found. Also: calibrations accept.",
     "space": "Show the free room on the station's disk.",
 }
 

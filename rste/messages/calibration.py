@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rste.config.calibration import CalibrationSettings
 from rste.dsp.calibrator import Drive, Signal
 from rste.mailbox import Request
 
@@ -10,7 +11,7 @@ from rste.mailbox import Request
 class Calibrate(Request[int]):
     """Run a calibration now. The reply is its start time."""
 
-    signal: Signal
+    settings: CalibrationSettings
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from math import cos, radians, sin, tau
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from rste.block import Block, matches
+from rste.config.section import Kept
 from rste.dsp.calibrator import Drive
 from rste.dsp.filters import Floats, RunningMean
 from rste.dsp.seismometer import Seismometer
@@ -34,7 +35,7 @@ _DIRECTIONS_DEG = {"Z": (0, -90), "N": (0, 0), "E": (90, 0)}  # azimuth and dip
 class Simulator(Source):
     live: ClassVar[bool] = True
 
-    url: Literal["sim"]
+    url: Annotated[Literal["sim"], Kept()]
     seed: int = Field(default=1, ge=0)
     """The same seed gives the same noise and earthquakes."""
     rate_hz: float = Field(default=100, ge=10, le=5000)

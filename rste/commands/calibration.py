@@ -1,0 +1,63 @@
+"""Commands that calibrate the sensors and show what came of it."""
+
+import json
+from dataclasses import asdict
+from typing import Any, get_args
+
+import click
+from pydantic import ValidationError
+
+from rste import text
+from rste.block import matches
+from rste.commands.base import Call, command
+from rste.dsp.calibrator import Waveform
+from rste.errors import RsteError
+from rste.fs import calibrations
+from rste.messages.calibration import Calibrate
+from rste.times import to_iso
+
+_LEGEND = "natural frequency, damping, counts per m/s, and their change from the baseline"
+
+
+@command("calibrate", changes_station=True)
+@click.option("--waveform", type=click.Choice(get_args(Waveform)))
+@click.option("--amplitude-m-s2", type=float, help="Peak acceleration of the mass.")
+@click.option("--period-s", type=float, help="Of the waveform; the first of a sweep.")
+@click.option("--duration-s", type=float, help="Of the signal.")
+async def calibrate(call: Call, **options: Any) -> str:
+    """Drive the calibrator now. What is not given comes from the config."""
+    usual = call.task.config.calibration
+    given = {key: value for key, value in options.items() if value is not None}
+    try:
+        settings = usual.model_validate(usual.model_dump() | given)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        option = str(error["loc"][0]).replace("_", "-")
+        raise RsteError(f"--{option} {error['msg'].removeprefix('Input ')}") from None
+    start = to_iso(await call.task.bus.request(Calibrate(settings)), "seconds")
+    ready = f"`calibrations` has the result in {settings.total_s:g} s"
+    return f"{settings.waveform} started at {start}; {ready}"
+
+
+@command("calibrations")
+@click.option("--channel", "patterns", multiple=True, help="A pattern; may be repeated.")
+@click.option("--last", type=click.IntRange(0), default=1, help="How many runs; 0 is all.")
+@click.option("--json", "as_json", is_flag=True, help="One JSON object a line.")
+async def show(call: Call, patterns: tuple[str, ...], last: int, as_json: bool) -> str:
+    """Show what the latest calibrations found."""
+    history = await call.task.disk(calibrations.read)
+    chosen = [result for result in history.results if matches(result.channel, patterns or ["*"])]
+    times = set(list(dict.fromkeys(result.time for result in chosen))[-last:])
+    shown = [result for result in chosen if result.time in times]
+    if as_json:
+        return "\n".join(json.dumps(asdict(result)) for result in shown)
+    lines = [result.summary(history.baselines.get(result.channel)) for result in shown]
+    return "\n".join([_LEGEND, *lines]) if lines else "no calibrations"
+
+
+@command("calibrations accept", changes_station=True)
+@click.option("--channel", "patterns", multiple=True, help="A pattern; may be repeated.")
+async def accept(call: Call, patterns: tuple[str, ...]) -> str:
+    """Make the latest results the baseline, as after a new sensor."""
+    count = await call.task.disk(lambda fs: calibrations.accept(fs, patterns or ["*"]))
+    return f"new baseline for {text.count(count, 'channel')}"
