@@ -1,0 +1,1 @@
+"""Threshold monitoring: how small an event the network could have seen, where, and when."""
