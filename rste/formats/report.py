@@ -1,6 +1,6 @@
 """The event report: what a station knows about an event, as JSON."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -38,11 +38,30 @@ class Part(BaseModel):
         return {key: value for key, value in items if value is not None or key in _ALWAYS_WRITTEN}
 
 
+class Document(Part):
+    """A whole file."""
+
+    noun: ClassVar[str]
+
+    def to_bytes(self) -> bytes:
+        """One line of JSON."""
+        return self.model_dump_json(by_alias=True).encode() + b"\n"
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        try:
+            return cls.model_validate_json(data)
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+            key = ".".join(map(str, error["loc"]))
+            raise RsteError(f"not {cls.noun}: {key}: {error['msg']}") from None
+
+
 class Vote(Part):
     channel: str
     time: Time
     peak_ratio: float
-    peak_counts: float | None = None  # band-passed
+    peak_counts: float | None = None  # the largest departure from the median
 
 
 class Pick(Part):
@@ -134,7 +153,9 @@ class Clock(Part):
     error_bound_s: float | None = None
 
 
-class Report(Part):
+class Report(Document):
+    noun = "an event report"
+
     format: Literal[1] = 1
     id: str = ""
     station: str
@@ -168,16 +189,3 @@ class Report(Part):
         voters = text.count(len(self.votes), "vote") if self.votes else self.cause
         when = f"{self.trigger_time[:22]}Z  {self.duration_s:4.0f} s"
         return f"{when}  score {self.score:5.1f}  {voters}"
-
-    def to_bytes(self) -> bytes:
-        """One line of JSON."""
-        return self.model_dump_json(by_alias=True).encode() + b"\n"
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> "Report":
-        try:
-            return cls.model_validate_json(data)
-        except ValidationError as invalid:
-            error = invalid.errors()[0]
-            key = ".".join(map(str, error["loc"]))
-            raise RsteError(f"not an event report: {key}: {error['msg']}") from None
