@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,17 @@ _KINDS_BY_CODE: dict[str, Kind] = {
     "G": "acceleration",
 }
 _DIRECTIONS_BY_CODE = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
+
+
+class Position(Protocol):
+    """Where a GPS receiver is."""
+
+    @property
+    def latitude(self) -> float: ...
+    @property
+    def longitude(self) -> float: ...
+    @property
+    def elevation_m(self) -> float | None: ...
 
 
 @dataclass(frozen=True)

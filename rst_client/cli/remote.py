@@ -26,6 +26,7 @@ HELP = {
     "loop": "List the channels in the disk loop, with their first and last times.",
     "calibrate": "Drive the calibrator now, and measure the sensors.",
     "calibrations": "Show what calibrations found. Also: calibrations accept.",
+    "metadata": "Show the sensors' places, directions and responses. With --json, all of it.",
     "space": "Show the free room on the station's disk.",
 }
 

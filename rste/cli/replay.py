@@ -8,6 +8,7 @@ import click
 
 from rste import folder, text
 from rste.config import Config, load
+from rste.config.metadata import sensors_of
 from rste.errors import RsteError
 from rste.formats.report import Report
 from rste.fs import DiskFileSystem, FileSystem, RamFileSystem, configs
@@ -19,6 +20,7 @@ _RAM_BYTES = 4_000_000_000
 @click.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--config", "config_file", type=click.Path(path_type=Path), help="Settings to use.")
+@click.option("--stations", type=click.Path(path_type=Path), help="A CSV list or StationXML.")
 @click.option("--each", is_flag=True, help="Treat each file as a separate recording.")
 @click.option(
     "--into",
@@ -27,9 +29,14 @@ _RAM_BYTES = 4_000_000_000
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one event report a line.")
 def replay(
-    files: tuple[str, ...], config_file: Path | None, each: bool, into: Path | None, as_json: bool
+    files: tuple[str, ...],
+    config_file: Path | None,
+    stations: Path | None,
+    each: bool,
+    into: Path | None,
+    as_json: bool,
 ) -> None:
-    """Run miniSEED files through the station's detector, as fast as it goes.
+    """Run miniSEED files through the station's detector and analysis, as fast as it goes.
 
     Without a config, the settings are chosen to suit the channels and rates in the data.
     """
@@ -53,7 +60,13 @@ def replay(
         if into:
             stack.enter_context(folder.locked(into))
             fs, config_file = DiskFileSystem(into), config_file or into / configs.RUNNING
-        context = Context(Bus(), load(config_file) if config_file else Config(), fs)
+        config = load(config_file) if config_file else Config()
+        if stations:
+            metadata = config.metadata.model_copy(update={"file": str(stations.absolute())})
+            config = config.model_copy(update={"metadata": metadata})
+        home = into or (config_file.parent if config_file else None)
+        sensors_of(config, home)  # a bad station file is refused before anything plays
+        context = Context(Bus(), config, fs, home)
         for recording in [(file,) for file in files] if each else [files]:
             try:
                 asyncio.run(player.replay(context, recording, show, keep=bool(into)))
