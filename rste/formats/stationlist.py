@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from typing import Any, get_args
 
 from rste.errors import RsteError
@@ -37,7 +38,7 @@ Row = dict[str, str]
 
 
 def parse(source: str, name: str) -> list[Sensor]:
-    rows = _read_rows(source, name)
+    rows = _read_rows(unicodedata.normalize("NFKC", source), name)
     mark = _decimal_mark([row for _, row in rows])
     sensors: dict[str, Sensor] = {}
     for line, row in rows:
@@ -86,7 +87,8 @@ def _check_header(header: list[str], name: str) -> None:
 
 
 def _is_data(cells: list[str], keys: list[str | None]) -> bool:
-    return any(cells) and not cells[0].startswith("#") and _keys_of(cells) != keys
+    is_aside = not any(cells) or cells[0].startswith("#") or cells[0].lower() in ("total", "sum")
+    return not is_aside and _keys_of(cells) != keys
 
 
 def _to_row(cells: list[str], keys: list[str | None], place: str) -> Row:
@@ -140,12 +142,13 @@ def _to_pattern(row: Row) -> str:
         location = location.zfill(2)  # spreadsheets turn 00 into 0
     pattern = f"{network}.{station}.{location.strip('-')}.{channel}"
     if not re.fullmatch(r"([\w*?-]*\.){3}[\w*?-]*", pattern, re.ASCII):
-        raise ValueError(f"{row['station'][:30]!r} has a code that is not letters and digits")
+        raise ValueError(f"the codes in {pattern[:40]!r} must be letters and digits")
     return pattern
 
 
 def _to_number(key: str, cell: str, mark: str | None) -> float:
     digits = re.sub(r"[\s°'\u2019]", "", cell.upper()).replace("\u2212", "-")
+    digits = digits.removesuffix("M") if key.endswith("_m") else digits
     if re.search(r"\d[°\s]+\d", cell) and key in _HEMISPHERES:
         raise ValueError(f"give the {key} in decimal degrees, not as {cell[:30]!r}")
     sign = 1
