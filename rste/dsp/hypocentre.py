@@ -1,0 +1,207 @@
+"""A hypocentre and its error region, from arrival times and directions.
+
+Points are east, north and down, in kilometres. The whole posterior is sampled (Tarantola and
+Valette, 1982), so the region also holds where the problem is far from linear.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import atan2, degrees
+from typing import NamedTuple
+
+import numpy as np
+
+from rste.dsp.filters import Floats, Mask
+from rste.dsp.sampler import LogDensity, draw_posterior
+from rste.dsp.traveltimes import Layers
+
+CONFIDENCE = 0.9
+
+_POINTS = 500
+_FARTHEST_KM = 1000  # flat layers are no model beyond this
+_OUTLIER_SIGMAS = 3.0
+_TRUST = 8  # degrees of freedom: how firmly the stated errors stand against the misfit
+_SHARED_BY_P_AND_S = 0.7  # correlation of their model errors
+_LOOSEST_RANGE = 5  # the ratio of the distances that bound the region
+
+Point = tuple[float, float, float]
+
+
+class Arrival(NamedTuple):
+    site_km: Point
+    phase: str
+    time_s: float
+    error_s: float  # one standard deviation
+
+
+class Bearing(NamedTuple):
+    site_km: Point
+    back_azimuth_deg: float
+    error_deg: float
+
+
+@dataclass(frozen=True)
+class Earth:
+    layers: Layers
+    error: float  # of its travel times, as a share of them
+    depths_km: tuple[float, float]  # between which events happen
+
+
+@dataclass(frozen=True)
+class Hypocentre:
+    point_km: Point
+    time_s: float
+    major_km: float  # half-lengths of the ellipse that holds the epicentre
+    minor_km: float
+    azimuth_deg: float
+    depth_error_km: float
+    residuals_s: Floats
+    used: Mask  # of the arrivals
+
+
+def find_hypocentre(
+    arrivals: Sequence[Arrival], bearings: Sequence[Bearing], earth: Earth
+) -> Hypocentre | None:
+    """None if the data leave the place open. Arrivals that do not fit the rest are left out."""
+    if not _is_enough(arrivals, bearings):
+        return None
+    problem = _Problem(arrivals, bearings, earth)
+    rough = problem.sample(problem.robust_fit)[-_POINTS:]
+    point = rough[problem.robust_fit(rough).argmax()]
+    used = np.abs(problem.robust_sigmas(point[None])[0][0]) <= _OUTLIER_SIGMAS
+    kept = [arrival for arrival, is_used in zip(arrivals, used, strict=True) if is_used]
+    if not _is_enough(kept, bearings):
+        return None
+
+    final = _Problem(kept, bearings, earth)
+    fit = _CorrelatedFit(final, point)
+    cloud = final.sample(fit)
+    nearest_km, farthest_km = np.quantile(final.ranges_km(cloud), (0.05, 0.95))
+    if farthest_km > _LOOSEST_RANGE * nearest_km:
+        return None
+    # The mean, unless it falls off a curved or split region.
+    choices = np.vstack((cloud.mean(axis=0), cloud[-_POINTS:]))
+    merits = fit(choices)
+    point = choices[0 if merits[0] >= np.quantile(merits, 0.25) else merits.argmax()]
+    time_s = fit.origin_time_s(point)
+    east_km, north_km, down_km = point.tolist()
+    return Hypocentre(
+        (east_km, north_km, down_km),
+        time_s,
+        *_ellipse(cloud[:, :2] - point[:2]),
+        float(np.quantile(np.abs(cloud[:, 2] - down_km), CONFIDENCE)),
+        problem.times_s - problem.travel_s(point[None])[0] - time_s,
+        used,
+    )
+
+
+def _is_enough(arrivals: Sequence[Arrival], bearings: Sequence[Bearing]) -> bool:
+    sites = {arrival.site_km[:2] for arrival in arrivals}
+    if bearings:
+        has_range = len({arrival.phase for arrival in arrivals}) > 1 or len(sites) > 2
+        return has_range or (len(bearings) > 1 and bool(arrivals))
+    return len(sites) >= 3 and len(arrivals) >= 4
+
+
+def _ellipse(offsets_km: Floats) -> tuple[float, float, float]:
+    """Shaped by the offsets' second moments, and as large as it takes to hold its share."""
+    variances, axes = np.linalg.eigh(offsets_km.T @ offsets_km / len(offsets_km))
+    spreads = np.sqrt(np.maximum(variances, 1e-12))
+    size = np.quantile(np.linalg.norm(offsets_km @ axes / spreads, axis=1), CONFIDENCE)
+    return float(size * spreads[1]), float(size * spreads[0]), degrees(atan2(*axes[:, 1])) % 180
+
+
+class _Problem:
+    def __init__(self, arrivals: Sequence[Arrival], bearings: Sequence[Bearing], earth: Earth):
+        self.earth, self._bearings = earth, bearings
+        self.sites_km = np.array([arrival.site_km for arrival in arrivals], float).reshape(-1, 3)
+        self.is_p = np.array([arrival.phase == "P" for arrival in arrivals])
+        self.times_s = np.array([arrival.time_s for arrival in arrivals])
+        self.errors_s = np.array([arrival.error_s for arrival in arrivals])
+        self._centre_km = self.sites_km.mean(axis=0)
+        self._aperture_km = max(float(np.ptp(self.sites_km, axis=0).max()), 0.01)
+        self._depth_scale_km = (earth.depths_km[1] - earth.depths_km[0]) / 3
+
+    def sample(self, fit: LogDensity) -> Floats:
+        rng = np.random.default_rng(0)  # so that a replay is repeatable
+        below_km = -self._depth_scale_km * np.log1p(np.expm1(-3) * rng.random(_POINTS))
+        depths_km = self.earth.depths_km[0] + below_km
+        near_km = np.hypot(self._aperture_km, depths_km - self._centre_km[2])
+        radii_km = near_km * np.sqrt((1 + (_FARTHEST_KM / near_km) ** 2) ** rng.random(_POINTS) - 1)
+        places_km = radii_km * np.exp(2j * np.pi * rng.random(_POINTS)) + complex(
+            *self._centre_km[:2]
+        )
+        points = np.column_stack((places_km.real, places_km.imag, depths_km))
+        return draw_posterior(points, self.log_prior, fit, rng)
+
+    def log_prior(self, points: Floats) -> Floats:
+        """Even among the sites, even in the logarithm of distance beyond, and rather shallow."""
+        ranges_km, depths_km = self.ranges_km(points), points[:, 2]
+        least_km, most_km = self.earth.depths_km
+        inside = (
+            (least_km <= depths_km) & (depths_km <= most_km) & (ranges_km <= 1.5 * _FARTHEST_KM)
+        )
+        return np.where(inside, -2 * np.log(ranges_km) - depths_km / self._depth_scale_km, -np.inf)
+
+    def ranges_km(self, points: Floats) -> Floats:
+        squares = np.square(points - self._centre_km).sum(axis=1)
+        return np.asarray(np.sqrt(squares + self._aperture_km**2))
+
+    def travel_s(self, points: Floats) -> Floats:
+        """Points x arrivals."""
+        east, north = (points[:, axis, None] - self.sites_km[:, axis] for axis in (0, 1))
+        distances_km, times_s = np.hypot(east, north), np.empty(east.shape)
+        for phase, which in (("P", self.is_p), ("S", ~self.is_p)):
+            times_s[:, which] = self.earth.layers.travel_s(
+                phase, distances_km[:, which], points[:, 2:], self.sites_km[which, 2]
+            )
+        return times_s
+
+    def robust_sigmas(self, points: Floats) -> tuple[Floats, Floats]:
+        """The residuals about the median origin time over their errors, and those errors."""
+        travel_s = self.travel_s(points)
+        origins_s = self.times_s - travel_s
+        # What all paths have in common goes into the origin time, not into the residuals.
+        beyond_s = np.minimum(travel_s, 2 * np.ptp(self.times_s))
+        errors_s = np.hypot(self.errors_s, self.earth.error * beyond_s)
+        return (origins_s - np.median(origins_s, axis=1, keepdims=True)) / errors_s, errors_s
+
+    def robust_fit(self, points: Floats) -> Floats:
+        sigmas, errors_s = self.robust_sigmas(points)
+        misfits = 1.5 * np.log1p(sigmas**2 / 2) + np.log(errors_s)  # Student's t, 2 degrees
+        return np.asarray(self.bearing_fit(points) - misfits.sum(axis=1))
+
+    def bearing_fit(self, points: Floats) -> Floats:
+        fit = np.zeros(len(points))
+        for (east_km, north_km, _), back_azimuth_deg, error_deg in self._bearings:
+            seen_deg = np.degrees(np.arctan2(points[:, 0] - east_km, points[:, 1] - north_km))
+            sigmas = ((seen_deg - back_azimuth_deg + 180) % 360 - 180) / error_deg
+            fit -= (_TRUST + 1) / 2 * np.log1p(sigmas**2 / _TRUST)
+        return fit
+
+
+class _CorrelatedFit:
+    """The log-likelihood when paths that lie close together share their model error."""
+
+    def __init__(self, problem: _Problem, near: Floats) -> None:
+        self._problem, sites_km = problem, problem.sites_km
+        model_s = problem.earth.error * problem.travel_s(near[None])[0]
+        apart_km = np.linalg.norm(sites_km[:, None] - sites_km, axis=2)
+        shared = np.exp(-apart_km / (np.linalg.norm(sites_km - near, axis=1).mean() + 1e-6))
+        shared *= np.where(problem.is_p[:, None] == problem.is_p, 1, _SHARED_BY_P_AND_S)
+        covariance = np.diag(problem.errors_s**2) + shared * np.outer(model_s, model_s)
+        precision = np.linalg.inv(covariance)
+        self._weights = precision.sum(axis=0) / precision.sum()
+        self._precision = precision - np.outer(precision.sum(axis=0), self._weights)
+
+    def __call__(self, points: Floats) -> Floats:
+        origins_s = self._problem.times_s - self._problem.travel_s(points)
+        origins_s -= origins_s[:, :1]
+        misfit = ((origins_s @ self._precision) * origins_s).sum(axis=1)
+        times_fit = -(_TRUST + origins_s.shape[1] - 1) / 2 * np.log1p(misfit / _TRUST)
+        return np.asarray(times_fit + self._problem.bearing_fit(points))
+
+    def origin_time_s(self, point: Floats) -> float:
+        return float(
+            (self._problem.times_s - self._problem.travel_s(point[None])[0]) @ self._weights
+        )
