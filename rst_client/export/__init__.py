@@ -1,0 +1,1 @@
+"""Events in the formats of other programs. See docs/export.md."""

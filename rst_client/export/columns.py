@@ -1,0 +1,27 @@
+"""Values in columns of fixed width."""
+
+import math
+
+from rste.errors import RsteError
+
+
+def real(value: float | None, width: int, most_decimals: int = 9) -> str:
+    """With as many decimals as fit; blank if unknown.
+
+    There is always a point, since Fortran would otherwise put one in by itself.
+    """
+    if value is None or not math.isfinite(value):
+        return " " * width
+    for decimals in range(min(most_decimals, width), -1, -1):
+        if len(digits := f"{value:#{width}.{decimals}f}") == width:
+            return digits
+    if len(digits := f"{value:#{width}.{max(width - 6, 0)}E}") == width:
+        return digits
+    raise RsteError(f"{value:g} does not fit in {width} columns")
+
+
+def word(value: str, width: int, what: str) -> str:
+    """A code or a name, whole."""
+    if len(value) > width or not (value.isascii() and value.isprintable()):
+        raise RsteError(f"the {what} {value[:40]!r} does not fit in {width} ASCII characters")
+    return value.ljust(width)

@@ -1,0 +1,1 @@
+"""The flat-file tables of the Center for Seismic Studies, version 3.0."""
