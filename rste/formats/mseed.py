@@ -5,12 +5,13 @@ import json
 import logging
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import BinaryIO
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 import pymseed
+from numpy.typing import NDArray
 from pymseed import DataEncoding, MiniSEEDError, MS3Record
 
 from rste.block import Block, Quality, join
@@ -20,6 +21,11 @@ log = logging.getLogger(__name__)
 RECORD_BYTES = 512
 _LONGEST_RECORD_BYTES = 1 << 20
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0]|MS\x03")
+_LONGEST_V2_BYTES = 1 << 16
+_BYTE_ORDERS: tuple[Literal["big", "little"], ...] = ("big", "little")
+# A fraction of 10000 ten-thousandths of a second, and the last one that is allowed.
+_WHOLE_SECONDS = {(10000).to_bytes(2, order): (9999).to_bytes(2, order) for order in _BYTE_ORDERS}
+_STEIM = (DataEncoding.STEIM1, DataEncoding.STEIM2)
 _STEIM2_STEP_LIMIT = 1 << 29
 _CODE_LENGTHS = (2, 5, 2, 3)  # of miniSEED 2
 _HEADER_FLAGS = Quality.CALIBRATION | Quality.TIME_QUESTIONABLE | Quality.CLOCK_LOCKED
@@ -46,7 +52,6 @@ class RecordPlace:
 
 def scan(file: BinaryIO) -> Iterator[RecordPlace]:
     """Find the records of a file without decoding them, stepping over whatever is not one."""
-    record = MS3Record()
     data, base, at, ended = b"", 0, 0, False
     while True:
         if len(data) - at < _LONGEST_RECORD_BYTES and not ended:
@@ -60,19 +65,23 @@ def scan(file: BinaryIO) -> Iterator[RecordPlace]:
         if found.start() > at:
             at = found.start()
             continue
-        try:
-            record.parse_into(memoryview(data)[at:], validate_crc=False)
-        except MiniSEEDError:
+        if (place := _place_at(data, at, base)) and not _is_cut_off(data, at, place.size_bytes):
+            yield place
+            at += place.size_bytes
+        else:
             at += 1
-            continue
-        yield RecordPlace(base + at, record.reclen, record.starttime, _is_waveform(record))
-        at += record.reclen
+
+
+def holds_no_waveform(data: bytes) -> bool:
+    """Whether this is a sound record of text, or of headers alone."""
+    place = _place_at(data, 0, 0)
+    return place is not None and not place.is_waveform
 
 
 def decode_record(data: bytes) -> Block | None:
     """The samples of one record; None if it holds none or is damaged."""
     try:
-        record = MS3Record.parse(data, unpack_data=True)
+        record, start_ns = _parse(memoryview(data), unpack=True)
         if not _is_waveform(record):
             return None
         channel = _channel_of(record.sourceid)
@@ -80,14 +89,11 @@ def decode_record(data: bytes) -> Block | None:
         log.debug("a miniSEED record is skipped: %s", error)
         return None
     flags, timing_quality = _read_extra(record.extra if record.extralength else "{}")
-    return Block(
-        (channel,),
-        record.starttime,
-        record.samprate,
-        np.array(record.np_datasamples, ndmin=2),
-        flags | Quality(record.flags & _HEADER_FLAGS),
-        timing_quality,
-    )
+    flags |= Quality(record.flags & _HEADER_FLAGS)
+    samples = np.array(record.np_datasamples, ndmin=2)
+    if _fails_steim_check(record, data, samples):
+        flags |= Quality.GLITCHES
+    return Block((channel,), start_ns, record.samprate, samples, flags, timing_quality)
 
 
 def decode(data: bytes) -> list[Block]:
@@ -99,27 +105,80 @@ def decode(data: bytes) -> list[Block]:
 
 def encode(blocks: Iterable[Block]) -> bytes:
     """Records of 512 bytes, channel after channel; Steim-2 where it can hold the samples."""
-    rows = [row for block in join(blocks) for row in block.rows()]
+    # Joined as a reader will join them, so that decoding and encoding again gives the same bytes.
+    rows = join(_as_stored(row) for block in join(blocks) for row in block.rows())
     rows.sort(key=lambda row: row.channels)
     return b"".join(record for row in rows for record in encode_records(row))
 
 
 def encode_records(row: Block) -> Iterator[bytes]:
     """The records of a block of one channel."""
-    codes = row.channels[0].split(".")
+    row, codes = _as_stored(row), row.channels[0].split(".")
     sample_type, encoding = _choose_encoding(row)
     record = MS3Record(reclen=RECORD_BYTES, encoding=encoding)
     # Version 3 only for codes that version 2 would have to cut short.
     fits = all(len(code) <= most for code, most in zip(codes, _CODE_LENGTHS, strict=True))
     record.formatversion = 2 if fits else 3
     record.sourceid = "FDSN:" + "_".join([*codes[:3], *_split_channel_code(codes[3])])
-    record.starttime = (row.start_ns + 500) // 1000 * 1000
-    record.samprate = _storable_rate_hz(row.rate_hz)
+    record.starttime = row.start_ns
+    record.samprate = row.rate_hz
     record.pubversion = 2  # quality code D
     record.flags = int(row.flags & _HEADER_FLAGS)
     if extra := _write_extra(row):
         record.extra = json.dumps({"FDSN": extra})
     return record.generate(np.ascontiguousarray(row.samples[0]), sample_type)
+
+
+def _as_stored(row: Block) -> Block:
+    start_ns = (row.start_ns + 500) // 1000 * 1000
+    return replace(row, start_ns=start_ns, rate_hz=_storable_rate_hz(row.rate_hz))
+
+
+def _place_at(data: bytes, at: int, base: int) -> RecordPlace | None:
+    try:
+        record, start_ns = _parse(memoryview(data)[at:], unpack=False)
+    except MiniSEEDError:
+        return None
+    return RecordPlace(base + at, record.reclen, start_ns, _is_waveform(record))
+
+
+def _is_cut_off(data: bytes, at: int, size_bytes: int) -> bool:
+    """Whether another record starts inside this one, as after a write that was interrupted."""
+    if _RECORD_START.match(data, at + size_bytes):
+        return False
+    inner = _RECORD_START.finditer(data, at + 8, at + size_bytes + 7)
+    return any(_place_at(data, found.start(), 0) for found in inner)
+
+
+def _parse(data: memoryview, *, unpack: bool) -> tuple[MS3Record, int]:
+    """The record at the start, and its time. Two habits of old digitizers are put up with."""
+    try:
+        record = MS3Record.parse(data, unpack_data=unpack, validate_crc=unpack)
+        return record, record.starttime
+    except MiniSEEDError:
+        if bytes(data[:2]) == b"MS":
+            raise
+        mended, late_ns = bytearray(data[:_LONGEST_V2_BYTES]), 0
+    size_bytes = len(mended)
+    if (fraction := _WHOLE_SECONDS.get(bytes(mended[28:30]))) is not None:
+        mended[28:30], late_ns = fraction, 100_000
+    # Without blockette 1000, only the next header tells where a record ends.
+    record = MS3Record.parse(mended + mended[:64], unpack_data=unpack)
+    if record.reclen > size_bytes:
+        raise MiniSEEDError(-1, "the record is cut off")
+    return record, record.starttime + late_ns
+
+
+def _fails_steim_check(record: MS3Record, data: bytes, samples: NDArray[Any]) -> bool:
+    """Steim's first frame states the last sample. The library only warns if it comes out wrong."""
+    if record.formatversion != 2 or record.encoding not in _STEIM:
+        return False
+    last = int(samples[0, -1])
+    return not any(
+        data[at : at + 4] == last.to_bytes(4, order, signed=True)
+        for at in (int.from_bytes(data[44:46], order) + 8 for order in _BYTE_ORDERS)
+        for order in _BYTE_ORDERS
+    )
 
 
 @lru_cache(maxsize=1024)

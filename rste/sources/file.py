@@ -6,7 +6,7 @@ from array import array
 from collections.abc import AsyncGenerator, Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from pydantic import Field, field_validator
 
 from rste import text
 from rste.block import Block
-from rste.config.section import BoxOnly
+from rste.config.section import BoxOnly, SettingError
 from rste.errors import RsteError
 from rste.formats import mseed
 from rste.sources.base import Batch, Pace, Source
@@ -40,6 +40,10 @@ class FileSource(Source):
         if not url.startswith("file:") or url == "file:":
             raise ValueError("write file:PATH")
         return url
+
+    def check(self, config: Any) -> None:
+        if any(source.live for source in config.sources.values()):
+            raise SettingError("url", "a recording cannot be played beside a live source")
 
     @property
     def paths(self) -> list[Path]:
