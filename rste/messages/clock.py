@@ -6,7 +6,7 @@ from typing import Literal
 from rste.mailbox import Message, Request
 
 # locked: within the config's limit of UTC. coarse: the error is bounded, but wider than that.
-# unknown: no reference vouches for the clock. wrong: it is known to be behind, as after a boot.
+# unknown: no reference vouches for the clock. wrong: it is known to be off, as after a boot.
 Grade = Literal["locked", "coarse", "unknown", "wrong"]
 
 
@@ -19,7 +19,7 @@ class Position:
 
 @dataclass(frozen=True)
 class ClockState(Message):
-    """How far the box's clock can be trusted. The time task posts it when it changes."""
+    """How far the box's clock can be trusted. The time task posts it every second."""
 
     grade: Grade = "unknown"
     error_bound_s: float | None = None

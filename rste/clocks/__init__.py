@@ -1,0 +1,1 @@
+"""The box's clock, and the references that it is compared with."""
