@@ -2,12 +2,13 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 from rste.block import Block
 from rste.config.sources import SourceSettings
+from rste.dsp.calibrator import Drive
 from rste.times import NS_PER_S
 
 
@@ -20,13 +21,19 @@ class Batch:
 class Source(SourceSettings):
     """By itself, the source `none`."""
 
-    # A live source cannot wait for a slow task, and is opened again when it fails.
+    # A live source cannot wait for a slow task.
     live: ClassVar[bool] = False
 
     async def batches(self, station_code: str) -> AsyncGenerator[Batch]:
         nothing: tuple[Batch, ...] = ()
         for batch in nothing:
             yield batch
+
+    def driven_batches(
+        self, station_code: str, drive: Callable[[], Drive | None]
+    ) -> AsyncGenerator[Batch]:
+        """For a source with a calibrator of its own, which asks `drive` what to play."""
+        return self.batches(station_code)
 
 
 class Pace:

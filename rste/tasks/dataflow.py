@@ -1,24 +1,33 @@
 """DATAFLOW: runs the sources and puts their samples on the bus."""
 
 import asyncio
-import logging
-from contextlib import aclosing
-from typing import cast
+import time
+from collections.abc import Container
+from contextlib import aclosing, suppress
+from copy import deepcopy
+from math import inf
+from typing import Any, cast
 
 from rste import text
-from rste.block import join
+from rste.block import Block, matches
 from rste.config import Config
+from rste.dataflow.feed import Feed
+from rste.dataflow.outlet import Outlet
+from rste.dataflow.stamps import with_box_clock
+from rste.dsp.calibrator import Drive
 from rste.errors import RsteError, describe
+from rste.messages.calibration import StartDrive
+from rste.messages.clock import ClockState
 from rste.messages.control import Status, Trouble
-from rste.messages.samples import Samples, SetAcquisition, SourceEnded, StreamBreak
-from rste.sources.base import Batch, Source
-from rste.sources.order import Sequencer
+from rste.messages.samples import SetAcquisition, SourceEnded
+from rste.notices import Notices
+from rste.sources.base import Source
+from rste.sources.device import Device
 from rste.task import Context, Task, cancel, handler
-from rste.times import to_iso
+from rste.times import to_iso, to_ns
 
-log = logging.getLogger(__name__)
-
-_RETRY_S = 5
+_RESUME = "state/resume.json"
+_SAVE_S = 300
 
 
 class Dataflow(Task):
@@ -27,33 +36,54 @@ class Dataflow(Task):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._running = True
-        self._readers: list[asyncio.Task[None]] = []
-        self._states: dict[str, str] = {}
-        self._until_ns: dict[str, int] = {}
-        self._sequencer = Sequencer()
+        self._notices = Notices(lambda topic, text: self.bus.offer(Trouble(topic, text)))
+        self._outlet = Outlet(self.bus, self._notices, self.config.dataflow, [])
+        self._workers: list[asyncio.Task[None]] = []
+        self._feeds: dict[str, Feed] = {}
+        self._connections: dict[str, asyncio.Task[None]] = {}  # each runs a feed
+        self._states: dict[str, str] = {}  # of the other sources
+        self._resume: dict[str, Any] = {}  # by URL
+        self._clock = ClockState()
 
     async def start(self) -> None:
+        if not self.context.replay_input:
+            with suppress(RsteError, OSError):  # without it, the sources start from now
+                self._resume = await self.disk(lambda fs: fs.read_state(_RESUME))
         await self._reopen()
 
     async def reconfigure(self, old: Config) -> None:
-        if (old.sources, old.station.code) != (self.config.sources, self.config.station.code):
+        if old.station.code != self.config.station.code:
             await self._reopen()
+        elif old.sources != self.config.sources:
+            same = [n for n, source in old.sources.items() if source == self.config.sources.get(n)]
+            await self._reopen(keep=same)
+        elif old.dataflow != self.config.dataflow:
+            self._outlet.configure(self.config.dataflow)
 
     async def finish(self) -> None:
         self._running = False
         await self._reopen()
 
     async def status(self) -> Status:
-        tracks = self._sequencer.tracks
+        tracks = self._outlet.tracks
         rates_hz = {channel: t.rate_hz for channels, t in tracks.items() for channel in channels}
-        gaps = sum(track.gaps for track in tracks.values())
         latest = to_iso(max(t.end_ns for t in tracks.values()), "seconds") if tracks else None
-        facts = {"running": self._running, "sources": self._states, "rates_hz": rates_hz}
-        lines = [f"source {name}: {state}" for name, state in self._states.items()]
+        states = self._states | {name: feed.state for name, feed in self._feeds.items()}
+        facts = {
+            "running": self._running,
+            "sources": states,
+            "faults": {name: dict(feed.faults) for name, feed in self._feeds.items()},
+            "rates_hz": rates_hz,
+            "gaps": self._outlet.gaps,
+            "repeated_samples": sum(feed.repeated_samples for feed in self._feeds.values()),
+            "stray_samples": self._outlet.stray_samples,
+            "latest_sample": latest,
+        }
+        lines = [f"source {name}: {state}" for name, state in states.items()]
         if tracks:
             channels = text.count(len(rates_hz), "channel")
-            lines.append(f"{channels}, data until {latest}, {text.count(gaps, 'gap')}")
-        return Status(facts | {"gaps": gaps, "latest_sample": latest}, tuple(lines))
+            lines.append(f"{channels}, data until {latest}, {text.count(self._outlet.gaps, 'gap')}")
+        return Status(facts, tuple(lines))
 
     @handler
     async def on_set_acquisition(self, message: SetAcquisition) -> None:
@@ -61,47 +91,88 @@ class Dataflow(Task):
             self._running = message.running
             await self._reopen()
 
-    async def _reopen(self) -> None:
-        for reader in self._readers:
-            await cancel(reader)
-        await self.bus.publish(StreamBreak())
-        self._sequencer, self._until_ns = Sequencer(), {}
+    @handler
+    async def on_clock_state(self, message: ClockState) -> None:
+        self._clock = message
+
+    @handler
+    async def on_start_drive(self, message: StartDrive) -> Drive:
+        if not (tracks := self._outlet.tracks):
+            raise RsteError("no samples are coming in")
+        driven = [
+            t for names, t in tracks.items() if any(matches(n, message.channels) for n in names)
+        ]
+        start_ns = max(track.end_ns for track in driven or tracks.values())
+        end_ns = start_ns + to_ns(message.duration_s)
+        self._outlet.drive = Drive(message.channels, start_ns, end_ns, message.signal)
+        return self._outlet.drive
+
+    async def _reopen(self, keep: Container[str] = ()) -> None:
+        """The devices named in `keep` stay connected, and lose no sample."""
+        await self._close(keep)
+        sources = cast(dict[str, Source], self.config.sources if self._running else {})
+        self._outlet = Outlet(self.bus, self._notices, self.config.dataflow, list(sources.values()))
         self._states = dict.fromkeys(self.config.sources, "stopped")
-        sources = self.config.sources if self._running else {}
-        self._readers = [self.spawn(self._read(n, cast(Source, s))) for n, s in sources.items()]
+        for name, source in sources.items():
+            if not isinstance(source, Device):
+                self._workers.append(self.spawn(self._read(name, source)))
+            elif name not in self._feeds:
+                resume = self._resume.setdefault(source.url, {})
+                feed = self._feeds[name] = Feed(name, source, self._notices, resume)
+                self._connections[name] = self.spawn(feed.run(self.config.station.code))
+        if self._feeds:
+            self._workers += [self.spawn(self._collect()), self.spawn(self._keep_resume_points())]
+
+    async def _close(self, keep: Container[str]) -> None:
+        while self._workers:
+            await cancel(self._workers.pop())
+        for name in [name for name in self._connections if name not in keep]:
+            await cancel(self._connections.pop(name))
+        await self._outlet.send_live(self._take(inf))
+        await self._outlet.close()
+        await self._save(self._resume_points())
+        self._feeds = {name: self._feeds[name] for name in self._connections}
+
+    async def _collect(self) -> None:
+        while True:
+            await asyncio.sleep(self.config.dataflow.batch_s)
+            await self._outlet.send_live(self._take(time.monotonic()))
+
+    def _take(self, now_s: float) -> list[Block]:
+        return [block for feed in self._feeds.values() for block in feed.take(now_s, self._clock)]
+
+    async def _keep_resume_points(self) -> None:
+        """Each is saved a round late, when the samples before it are sure to be on the disk."""
+        while True:
+            points = self._resume_points()
+            await asyncio.sleep(max(_SAVE_S, self.config.loop.flush_s))
+            await self._save(points)
+
+    def _resume_points(self) -> dict[str, Any]:
+        return {f.device.url: deepcopy(f.resume) for f in self._feeds.values() if f.resume}
+
+    async def _save(self, points: dict[str, Any]) -> None:
+        if points:
+            with suppress(RsteError, OSError):  # the disk's troubles are reported by others
+                await self.disk(lambda fs: fs.write_state(_RESUME, points))
 
     async def _read(self, name: str, source: Source) -> None:
-        while True:
-            error = None
-            self._states[name] = "running"
-            try:
-                async with aclosing(source.batches(self.config.station.code)) as batches:
-                    async for batch in batches:
-                        await self._forward(name, source, batch)
-            except (RsteError, OSError) as failure:
-                error = describe(failure)
-            self._until_ns.pop(name, None)
-            self._states[name] = f"failed: {error}" if error else "no more data"
-            if error and not self.context.replay_input:
-                log.error("source %s: %s", name, error)
-            if not source.live:
-                break
-            await asyncio.sleep(_RETRY_S)
-        if not self._until_ns:
-            await self.bus.publish(StreamBreak())
+        """A source that keeps its own order: the simulator, or a recording."""
+        error, outlet = None, self._outlet
+        self._states[name] = "running"
+        try:
+            stream = source.driven_batches(self.config.station.code, lambda: outlet.drive)
+            async with aclosing(stream) as batches:
+                async for batch in batches:
+                    if source.live:
+                        blocks = [with_box_clock(block, self._clock) for block in batch.blocks]
+                        await outlet.send_live(blocks)
+                    else:
+                        await outlet.send_recorded(name, batch)
+        except (RsteError, OSError) as failure:
+            error = describe(failure)
+        self._states[name] = f"failed: {error}" if error else "no more data"
+        if error and not self.context.replay_input:
+            self._notices.post("source", name, f"{name} failed: {error}")
+        await outlet.end_recording(name)
         await self.bus.publish(SourceEnded(name, error))
-
-    async def _forward(self, name: str, source: Source, batch: Batch) -> None:
-        blocks = []
-        for block in batch.blocks:
-            new, gap_s = self._sequencer.admit(block)
-            blocks.append(new)
-            if gap_s:
-                where = f"{block.channels[0]} before {to_iso(block.start_ns, 'seconds')}"
-                self.bus.offer(Trouble("gap", f"{gap_s:.2f} s missing on {where}"))
-        self._until_ns[name] = batch.until_ns
-        samples = Samples(tuple(join(blocks)), min(self._until_ns.values()))
-        if source.live:
-            self.bus.offer(samples)
-        else:
-            await self.bus.publish(samples)

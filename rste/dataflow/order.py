@@ -12,8 +12,6 @@ class Track:
 
     rate_hz: float
     end_ns: int
-    gaps: int = 0
-    repeated_samples: int = 0
 
 
 class Sequencer:
@@ -27,11 +25,8 @@ class Sequencer:
         if not block.starts_at(track.end_ns):
             if block.start_ns > track.end_ns:
                 gap_s = (block.start_ns - track.end_ns) / NS_PER_S
-                track.gaps += 1
             else:
-                repeated = block.index_at(track.end_ns - round(block.period_ns / 2))
-                track.repeated_samples += repeated
-                block = block.part(repeated)
+                block = block.part(block.index_at(track.end_ns - round(block.period_ns / 2)))
         if len(block):
             track.rate_hz, track.end_ns = block.rate_hz, block.end_ns
         return block, gap_s

@@ -1,0 +1,1 @@
+"""From what the sources deliver to one ordered stream on the bus."""

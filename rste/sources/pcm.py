@@ -1,0 +1,134 @@
+"""Interleaved PCM from a child process: a sound card's recorder, or an ADC's reader."""
+
+import asyncio
+import shlex
+import time
+from asyncio.subprocess import Process, SubprocessStreamProtocol
+from collections import deque
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing, suppress
+from subprocess import DEVNULL
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from rste.config.acquisition import band_code
+from rste.config.section import BoxOnly, SettingError
+from rste.errors import RsteError
+from rste.sources.device import Session
+from rste.sources.timebase import CountedDevice, Timebase
+
+_LONGEST_BACKLOG_S = 30
+_READ_BYTES = 1 << 20
+_EXIT_S = 5
+
+
+class Pcm(CountedDevice):
+    url: Annotated[str, BoxOnly()]
+    rate_hz: float = Field(default=8000, ge=0.1, le=200_000)
+    """The nominal rate."""
+    format: Literal["s16le", "s16be", "s24le", "s24be", "s32le", "s32be", "f32le"] = "s16le"
+    """Of one sample. Those of 24 bits take three bytes."""
+
+    @classmethod
+    def options_in(cls, url: str) -> dict[str, object]:
+        return {}
+
+    @model_validator(mode="after")
+    def _has_a_command(self) -> Self:
+        with suppress(ValueError):
+            if self.url.startswith("pcm:") and "\0" not in self.url and self._command():
+                return self
+        raise SettingError("url", 'write pcm:COMMAND, as "pcm:arecord -q -t raw -f S16_LE"')
+
+    @model_validator(mode="after")
+    def _names_each_channel_once(self) -> Self:
+        if len(set(self.channels)) < len(self.channels):
+            raise SettingError("channels", "each channel needs a code of its own")
+        return self
+
+    def known_channels(self, station_code: str) -> dict[str, float]:
+        codes = self.channels or [f"{band_code(self.rate_hz)}HZ"]
+        return {f"{station_code}.{self.location}.{code}": self.rate_hz for code in codes}
+
+    def full_scale(self) -> tuple[float, float] | None:
+        half = 2 ** (8 * self._sample_bytes - 1)
+        return None if self.format == "f32le" else (-half, half - 1)
+
+    async def acquire(self, session: Session) -> None:
+        channels = list(self.known_channels(session.station_code))
+        last_words: deque[str] = deque(maxlen=1)
+        async with _running(self._command()) as child:
+            assert child.stdout and child.stderr
+            session.connected()
+            with closing(Timebase(self, session, channels, self.rate_hz)) as timebase:
+                listening = asyncio.create_task(_listen(child.stderr, timebase, last_words))
+                try:
+                    await self._read(child.stdout, len(channels), timebase)
+                    await listening
+                finally:
+                    listening.cancel()
+            status = await child.wait()
+        ending = f"{self._command()[0]} ended with status {status}"
+        raise RsteError(": ".join([ending, *last_words]))
+
+    async def _read(self, pipe: asyncio.StreamReader, rows: int, timebase: Timebase) -> None:
+        frame_bytes = rows * self._sample_bytes
+        rest, frames, began_s = b"", 0, time.monotonic()
+        while data := await pipe.read(_READ_BYTES):
+            arrived_s, data = time.monotonic(), rest + data
+            if not frames and data.startswith(b"RIFF"):
+                raise RsteError("the program writes a WAV file; have it write raw samples")
+            length = len(data) // frame_bytes
+            frames, rest = frames + length, data[length * frame_bytes :]
+            if frames / self.rate_hz > 10 * (arrived_s - began_s) + _LONGEST_BACKLOG_S:
+                raise RsteError(f"the program writes far faster than {self.rate_hz:g} Hz")
+            if length:
+                values = self._decode(data[: length * frame_bytes])
+                timebase.add(values.reshape(length, rows).T, arrived_s)
+
+    def _decode(self, data: bytes) -> NDArray[Any]:
+        order = "<" if self.format.endswith("le") else ">"
+        if self.format == "f32le":
+            return np.frombuffer(data, "<f4").astype(np.float32)
+        if self._sample_bytes != 3:
+            return np.frombuffer(data, f"{order}i{self._sample_bytes}").astype(np.int32)
+        triples = np.frombuffer(data, np.uint8).reshape(-1, 3)
+        padded = np.pad(triples, ((0, 0), (1, 0) if order == "<" else (0, 1)))
+        return padded.view(f"{order}i4").astype(np.int32).ravel() >> 8
+
+    @property
+    def _sample_bytes(self) -> int:
+        return int(self.format[1:3]) // 8
+
+    def _command(self) -> list[str]:
+        return shlex.split(self.url.removeprefix("pcm:"))
+
+
+@asynccontextmanager
+async def _running(command: list[str]) -> AsyncIterator[Process]:
+    """On the way out the program is killed, and its pipes are closed, which ends its children."""
+    loop = asyncio.get_running_loop()
+    transport, streams = await loop.subprocess_exec(
+        lambda: SubprocessStreamProtocol(_READ_BYTES, loop),
+        *command,
+        stdin=DEVNULL,
+        start_new_session=True,  # so that Ctrl-C reaches the station alone
+    )
+    child = Process(transport, streams, loop)
+    try:
+        yield child
+    finally:
+        transport.close()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(child.wait(), _EXIT_S)
+
+
+async def _listen(pipe: asyncio.StreamReader, timebase: Timebase, last_words: deque[str]) -> None:
+    """Keep the program's last line for the log. ALSA's recorder says so when it loses samples."""
+    while words := await pipe.read(4096):
+        last_words.extend(words.decode(errors="replace").strip().splitlines())
+        if b"overrun" in words.lower():
+            timebase.lose_count("reports an overrun")

@@ -1,0 +1,191 @@
+"""Time for samples that come without any: counted, and tied to the clock by their arrivals."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Any
+
+from numpy.typing import NDArray
+from pydantic import Field
+
+from rste.block import Block, Quality, join
+from rste.clocks.wall import WallClock
+from rste.config.sources import ChannelCode, LocationCode
+from rste.sources.device import Device, Session
+from rste.times import to_ns
+
+_BLOCK_S = 0.2
+_WINDOW_S = 5  # the promptest arrival of each is kept
+_WINDOWS = 120
+_TOLERANCE_S = 0.003  # the rate is left alone while it keeps the time this close
+_LATE_S = 0.1  # later than this, for `_LATE_FOR_S`, means that samples were lost
+_LATE_FOR_S = 2
+_RATE_WARNING = 0.03
+_OVERRUN = Quality.MISSING_DATA | Quality.TIME_QUESTIONABLE
+
+Arrival = tuple[int, float]  # a sample's number, and the monotonic time by which it was here
+
+
+class CountedDevice(Device):
+    """A device whose samples carry no time."""
+
+    reorder_s: float = Field(default=0, ge=0, le=60)
+    location: LocationCode = ""
+    """Location code of its channels."""
+    channels: list[ChannelCode] = Field(default_factory=list, max_length=64)
+    """Channel codes, in the order of the samples. Unset: one vertical channel."""
+    measure_s: float = Field(default=10, ge=0.2, le=600)
+    """The first samples are held this long, while their rate is measured."""
+    delay_s: float = Field(default=0, ge=0, le=60)
+    """From the ground's motion to the sample's arrival; it is taken off the time."""
+
+
+@dataclass(frozen=True)
+class _Line:
+    """When each sample was taken, by the monotonic clock."""
+
+    number: int
+    time_s: float
+    period_s: float
+
+    def at(self, number: float) -> float:
+        return self.time_s + (number - self.number) * self.period_s
+
+
+class Timebase:
+    """Takes the samples of one connection as they arrive, and delivers them as blocks."""
+
+    def __init__(
+        self, device: CountedDevice, session: Session, channels: Sequence[str], rate_hz: float
+    ) -> None:
+        """`rate_hz` is the nominal rate, or 0 if there is none."""
+        self._device, self._session = device, session
+        self._channels, self._nominal_hz = tuple(channels), rate_hz
+        self._expected_hz = rate_hz  # the nominal rate, until one is measured
+        self._wall = WallClock()
+        self._count = 0
+        self._held: list[tuple[int, NDArray[Any], Quality]] = []  # each with its first number
+        self._next_flags = Quality.NONE
+        self._line: _Line | None = None
+        self._window: list[Arrival] = []
+        self._promptest: deque[Arrival] = deque(maxlen=_WINDOWS)
+        self._late_since_s: float | None = None
+
+    def add(self, samples: NDArray[Any], arrived_s: float) -> None:
+        """`samples` is channels x samples, and `arrived_s` the monotonic clock."""
+        self._session.heard()
+        last = self._count + samples.shape[1] - 1
+        late_s = arrived_s - self._line.at(last) if self._line else 0
+        limit_s = max(_LATE_S, 1.5 * self._line.period_s) if self._line else _LATE_S
+        if late_s > limit_s and self._late_since_s is None:
+            self._deliver()  # what came on time is beyond doubt
+            self._late_since_s = arrived_s
+        elif late_s <= limit_s:
+            self._late_since_s = None
+        self._held.append((self._count, samples, self._next_flags))
+        self._count, self._next_flags = last + 1, Quality.NONE
+        self._window.append((last, arrived_s))
+        if late_s < -limit_s:
+            self.lose_count("sent more samples than its rate allows", Quality.SYNC_ERROR)
+        elif self._late_since_s is None:
+            self._go_on(arrived_s)
+        elif arrived_s - self._late_since_s > _LATE_FOR_S:
+            self.lose_count(f"lost about {late_s:.1f} s of samples in an overrun")
+
+    def skip(self) -> None:
+        """One sample was unreadable. It leaves a gap, and the next may be a piece of it."""
+        self._count += 1
+        self._next_flags |= Quality.GLITCHES
+
+    def lose_count(self, reason: str, flags: Quality = _OVERRUN) -> None:
+        """Flag the samples in doubt, and tie the count to the clock afresh."""
+        self._session.complain("overrun", reason)
+        self._line = self._late_since_s = None
+        self._flag_held(flags)
+        self.close()
+        self._next_flags |= flags
+        self._line = None
+        self._window.clear()
+        self._promptest.clear()
+
+    def close(self) -> None:
+        """Deliver what is held, with the best time that there is for it."""
+        if self._line is None and self._window:
+            number, arrived_s = self._window[-1]
+            if self._expected_hz:
+                self._line = _Line(number, arrived_s, 1 / self._expected_hz)
+            elif arrived_s > self._window[0][1]:
+                self._line = _fit(self._window)
+        if self._late_since_s is not None:
+            self._flag_held(Quality.TIME_QUESTIONABLE)
+        self._deliver()
+
+    def _flag_held(self, flags: Quality) -> None:
+        self._held = [(number, samples, own | flags) for number, samples, own in self._held]
+
+    def _go_on(self, now_s: float) -> None:
+        window_s = now_s - self._window[0][1]
+        if self._line is None:
+            if window_s < self._device.measure_s:
+                return
+            self._line = _fit(self._window)
+            self._expected_hz = 1 / self._line.period_s
+            self._compare_with_nominal(self._expected_hz)
+            self._promptest.extend(_lower_hull(self._window)[-_WINDOWS:])
+            self._window.clear()
+        elif window_s >= _WINDOW_S:
+            line = self._line
+            self._promptest.append(min(self._window, key=lambda a: a[1] - line.at(a[0])))
+            self._window.clear()
+            self._steer(line)
+        if (self._count - self._held[0][0]) * self._line.period_s >= _BLOCK_S:
+            self._deliver()
+
+    def _steer(self, line: _Line) -> None:
+        """Change the rate, never the time, so that the samples stay without gap or overlap."""
+        span_s = self._promptest[-1][1] - self._promptest[0][1]
+        first = self._held[0][0]
+        ahead = first + max(span_s / 2, 4 * _WINDOW_S) / line.period_s
+        target_s = _fit(self._promptest).at(ahead)
+        if abs(target_s - line.at(ahead)) > _TOLERANCE_S:
+            self._line = _Line(first, line.at(first), (target_s - line.at(first)) / (ahead - first))
+
+    def _compare_with_nominal(self, rate_hz: float) -> None:
+        if self._nominal_hz and abs(rate_hz / self._nominal_hz - 1) > _RATE_WARNING:
+            rates = f"{rate_hz:.4g} Hz, not {self._nominal_hz:g}"
+            self._session.complain("rate", f"runs at {rates}; the measured rate is used")
+
+    def _deliver(self) -> None:
+        if not (line := self._line):
+            return
+        self._wall.follow()
+        offset_ns = self._wall.offset_ns - to_ns(self._device.delay_s)
+        blocks = [
+            Block(self._channels, to_ns(line.at(n)) + offset_ns, 1 / line.period_s, samples, flags)
+            for n, samples, flags in self._held
+        ]
+        self._held = []
+        for block in join(blocks):
+            self._session.deliver(replace(block, rate_hz=float(f"{block.rate_hz:.8g}")))
+
+
+def _fit(arrivals: Sequence[Arrival]) -> _Line:
+    """The line that lies closest under all arrivals: a sample can come late, but never early."""
+    hull = _lower_hull(arrivals)
+    middle = fmean(number for number, _ in arrivals)
+    right = next(i for i in range(1, len(hull)) if hull[i][0] >= middle and hull[i][1] > hull[0][1])
+    (first, first_s), (last, last_s) = hull[right - 1], hull[right]
+    return _Line(first, first_s, (last_s - first_s) / (last - first))
+
+
+def _lower_hull(arrivals: Sequence[Arrival]) -> list[Arrival]:
+    hull: list[Arrival] = []
+    for x, y in arrivals:
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    return hull

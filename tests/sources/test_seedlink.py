@@ -1,0 +1,110 @@
+"""The SeedLink source, against a stand-in digitizer and against another station."""
+
+import io
+
+import numpy as np
+import obspy
+import pytest
+
+from rste.block import Quality
+from rste.tasks.seedlink import SeedLinkServer
+from tests.support.devices import (
+    SeedLinkStandIn,
+    acquiring,
+    archived,
+    counts,
+    recording,
+    records_of,
+)
+from tests.support.stations import free_port, until
+
+HURRY = "retry_s = 0.05\nreorder_s = 0.1\n"
+
+
+def settings(url, more=""):
+    return f'[sources.main]\nurl = "{url}"\n{HURRY}{more}\n'
+
+
+def read(records):
+    return obspy.read(io.BytesIO(b"".join(records))).merge(-1).sort()
+
+
+def assert_same(kept, sent):
+    assert [(t.id, t.stats.starttime) for t in kept] == [(t.id, t.stats.starttime) for t in sent]
+    assert np.array_equal(counts(kept), counts(sent))
+
+
+async def test_it_resumes_after_a_cut_and_after_silence_across_the_wrap(tmp_path):
+    records = records_of(recording())
+    plans = [(0, "mute"), (10, "cut"), (20, "silence"), (len(records), "silence")]
+    timeouts = "connect_timeout_s = 0.5\nidle_timeout_s = 0.3"
+    async with (
+        SeedLinkStandIn(records, plans, 0xFFFFF1).serving() as server,
+        acquiring(tmp_path, settings(f"{server.url}/UT_STN11:BH?", timeouts)) as station,
+    ):
+        await station.has_passed(3 * 6000)
+        assert not (await station.facts("dataflow"))["repeated_samples"]
+    assert server.commands[:4] == ["HELLO", "STATION STN11 UT", "SELECT BH?", "DATA"]
+    assert any(command.startswith("DATA 000005 2017,05,04,") for command in server.commands)
+    assert station.said("is down")[:2] == [
+        "main is down: no answer within 0.5 s",
+        "main is down: the connection was closed",
+    ]
+    assert_same(archived(tmp_path), recording())
+
+
+async def test_it_resumes_after_a_restart_of_the_station(tmp_path):
+    records = records_of(recording())
+    plans = [(12, "silence"), (len(records), "silence")]
+    async with SeedLinkStandIn(records, plans).serving() as server:
+        for part in (records[:12], records[12:]):
+            async with acquiring(tmp_path, settings(f"{server.url}/UT.STN11")) as station:
+                await station.has_passed(len(counts(read(part))))
+    assert_same(archived(tmp_path), recording())
+
+
+async def test_disorder_repeats_and_damage_cost_only_the_damaged_records(tmp_path):
+    records = records_of(recording())
+    bent = bytearray(records[20])
+    bent[301] ^= 1
+    sent = [*records[:5], *records[12:4:-1], records[2], *records[13:15], bytes(512)]
+    sent += [*records[16:20], bytes(bent), *records[21:]]
+    async with (
+        SeedLinkStandIn(sent, [(len(sent), "silence")]).serving() as server,
+        acquiring(tmp_path, settings(f"{server.url}/UT_STN11")) as station,
+    ):
+        await station.has_passed(len(counts(read(records[:15] + records[16:]))))
+        assert (await station.facts("dataflow"))["faults"] == {"main": {"defective": 2}}
+    [flagged] = [block for block in station.blocks() if Quality.GLITCHES in block.flags]
+    assert flagged.start_ns == read([records[20]])[0].stats.starttime.ns
+    with pytest.warns(UserWarning, match="integrity"):
+        expected = read([*records[:15], *records[16:20], bytes(bent), *records[21:]])
+    assert_same(archived(tmp_path).merge(-1).sort(), expected)
+
+
+async def test_an_unknown_station_and_a_closed_port_are_named(tmp_path):
+    async with SeedLinkStandIn([], []).serving() as server:
+        other = f'[sources.other]\nurl = "seedlink://127.0.0.1:{free_port()}"\n'
+        async with acquiring(tmp_path, settings(f"{server.url}/XX_NONE") + other) as station:
+            await station.in_state("down: the server does not offer XX.NONE")
+            await station.in_state("down: Connection refused", "other")
+            await until(lambda: server.commands.count("HELLO") > 3)
+    assert len(station.troubles) == 2
+
+
+async def test_one_station_is_the_source_of_another_and_fills_in_an_outage(tmp_path):
+    port = free_port()
+    far = '[sources.main]\nurl = "sim"\nsites = 1\nspeed = 100\nstart = 2026-01-01T00:00:00Z\n'
+    far += f"[seedlink]\nenabled = true\nport = {port}\n"
+    near = settings(f"seedlink://127.0.0.1:{port}/XX.RSTE.00.HH?")
+    async with acquiring(tmp_path / "far", far, [SeedLinkServer]) as source:
+        for _ in range(2):
+            await source.has_passed(sum(block.samples.size for block in source.blocks()) + 9000)
+            async with acquiring(tmp_path / "near", near) as station:
+                await station.has_passed(18_000)
+    copy, original = archived(tmp_path / "near").merge(-1), archived(tmp_path / "far")
+    assert len(copy) == 3
+    for trace in copy:
+        assert len(trace) > 10_000
+        window = original.select(id=trace.id).slice(trace.stats.starttime, trace.stats.endtime)
+        assert np.array_equal(trace.data, window[0].data)
