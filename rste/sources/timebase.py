@@ -17,7 +17,7 @@ from rste.times import to_ns
 
 _BLOCK_S = 0.2
 _WINDOW_S = 5  # the promptest arrival of each is kept
-_WINDOWS = 120
+_WINDOWS = 60
 _TOLERANCE_S = 0.003  # the rate is left alone while it keeps the time this close
 _LATE_S = 0.1  # later than this, for `_LATE_FOR_S`, means that samples were lost
 _LATE_FOR_S = 2
