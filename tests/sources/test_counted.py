@@ -2,35 +2,13 @@
 
 import os
 import sys
-import time
 
 import numpy as np
 import pytest
 
 from rste.block import Quality
-from rste.sources.timebase import Timebase
-from tests.support.devices import SerialStandIn, acquiring, archived, counts, recording
+from tests.support.devices import SerialStandIn, acquiring, archived, arrive_at, counts, recording
 from tests.support.stations import until
-
-
-@pytest.fixture
-def run_at(monkeypatch):
-    """Makes samples seem to arrive at a rate, with connections ten minutes apart."""
-
-    def set_rate(rate_hz):
-        add, starts_s, began_s = Timebase.add, {}, time.monotonic() - 3600
-
-        def add_in_virtual_time(timebase, samples, _):
-            start_s = starts_s.setdefault(timebase, began_s + 600 * len(starts_s))
-            for piece in np.array_split(samples, -(-samples.shape[1] // 10), axis=1):
-                add(timebase, piece, start_s + (timebase._count + piece.shape[1]) / rate_hz)
-            taken.append(samples.shape[1])
-
-        monkeypatch.setattr(Timebase, "add", add_in_virtual_time)
-        return taken
-
-    taken = []
-    return set_rate
 
 
 def lines(values, ending=b"\r\n"):
@@ -41,12 +19,12 @@ def lines(values, ending=b"\r\n"):
     ("preset", "zero", "rate_hz"), [("tc1", 32768, 18.7654), ("as1", 2048, 6.0123)]
 )
 async def test_a_school_seismometer_with_a_bad_line_and_an_unplug(
-    tmp_path, run_at, preset, zero, rate_hz
+    tmp_path, monkeypatch, preset, zero, rate_hz
 ):
     values = recording()[2].data[:1500]
     values = (values - values.mean()).astype(int) // 4 + zero
     values[1200] = 2 * zero - 1
-    taken, device = run_at(rate_hz), SerialStandIn(tmp_path / "tty")
+    taken, device = arrive_at(monkeypatch, rate_hz), SerialStandIn(tmp_path / "tty")
     settings = f'[sources.main]\nurl = "serial://{device.path}?preset={preset}&retry_s=0.05"\n'
     async with acquiring(tmp_path / "station", settings) as station:
         await station.in_state("No such file")
@@ -75,10 +53,10 @@ async def test_a_school_seismometer_with_a_bad_line_and_an_unplug(
     ] * 2
 
 
-async def test_a_sep_is_told_its_gain_and_rate(tmp_path, run_at, monkeypatch):
+async def test_a_sep_is_told_its_gain_and_rate(tmp_path, monkeypatch):
     monkeypatch.setattr("rste.sources.serial._OBEY_S", 0)
     values = recording()[0].data[:1000]
-    taken, device = run_at(39.86), SerialStandIn(tmp_path / "tty")
+    taken, device = arrive_at(monkeypatch, 39.86), SerialStandIn(tmp_path / "tty")
     device.plug()
     settings = f'[sources.main]\nurl = "serial://{device.path}?preset=sep"\nrate_hz = 40\ngain = 4'
     async with acquiring(tmp_path / "station", settings) as station:
@@ -97,7 +75,7 @@ def pcm_settings(tmp_path, program, more=""):
 
 
 @pytest.mark.parametrize("form", ["s16le", "s24le", "s24be", "s32be", "f32le"])
-async def test_pcm_is_split_into_its_channels(tmp_path, run_at, form):
+async def test_pcm_is_split_into_its_channels(tmp_path, monkeypatch, form):
     frames = np.array([trace.data[:2000] for trace in recording()]).T
     if form == "f32le":
         data = frames.astype("<f4").tobytes()
@@ -113,7 +91,7 @@ for at in range(0, len(data), 1001):
 time.sleep(600)
 """
     more = f'format = "{form}"\nchannels = ["HHE", "HHN", "HHZ"]'
-    taken = run_at(100.02)
+    taken = arrive_at(monkeypatch, 100.02)
     async with acquiring(tmp_path / "station", pcm_settings(tmp_path, program, more)):
         await until(lambda: sum(taken) == 2000)
     kept = archived(tmp_path / "station")
@@ -123,8 +101,8 @@ time.sleep(600)
         os.kill(int((tmp_path / "pid").read_text()), 0)
 
 
-async def test_a_recorder_that_reports_an_overrun_has_its_samples_flagged(tmp_path, run_at):
-    run_at(100)
+async def test_a_recorder_that_reports_an_overrun_has_its_samples_flagged(tmp_path, monkeypatch):
+    arrive_at(monkeypatch, 100)
     program = 'os.write(1, bytes(200)); sys.exit("overrun!!! (at least 20 ms long)")'
     async with acquiring(tmp_path / "station", pcm_settings(tmp_path, program)) as station:
         await station.in_state("ended with status 1: overrun!!!")

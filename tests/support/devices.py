@@ -5,6 +5,7 @@ import io
 import os
 import pty
 import socket
+import time
 import tty
 from contextlib import asynccontextmanager, suppress
 from functools import cache
@@ -14,6 +15,8 @@ import obspy
 
 from rste.fs import DiskFileSystem
 from rste.messages.samples import Samples, StraySamples, StreamBreak
+from rste.sources.device import Session
+from rste.sources.timebase import Timebase
 from rste.task import Task, handler
 from rste.tasks.dataflow import Dataflow
 from rste.tasks.loop import DiskLoop
@@ -32,11 +35,11 @@ def recording(seconds=60):
     return obspy.read(path, starttime=start, endtime=start + seconds - 0.01).sort()
 
 
-def archived(folder):
+def archived(folder, **options):
     """The disk loop of a station that has stopped, as ObsPy reads it."""
     stream = obspy.Stream()
     for path in sorted((folder / "loop").rglob("*.D.*")):
-        stream += obspy.read(path)
+        stream += obspy.read(path, **options)
     return stream.sort()
 
 
@@ -102,6 +105,38 @@ def check_promises(messages):
                 ends_ns[row.channels] = row.end_ns
             assert message.until_ns >= until_ns
             until_ns = message.until_ns
+
+
+def arrive_at(monkeypatch, rate_hz):
+    """Make counted samples seem to arrive at a rate, with connections ten minutes apart.
+
+    The list that is returned grows by the length of each arrival.
+    """
+    add, starts_s, began_s, taken = Timebase.add, {}, time.monotonic() - 3600, []
+
+    def add_in_virtual_time(timebase, samples, _):
+        start_s = starts_s.setdefault(timebase, began_s + 600 * len(starts_s))
+        for piece in np.array_split(samples, -(-samples.shape[1] // 10), axis=1):
+            add(timebase, piece, start_s + (timebase._count + piece.shape[1]) / rate_hz)
+        taken.append(samples.shape[1])
+
+    monkeypatch.setattr(Timebase, "add", add_in_virtual_time)
+    return taken
+
+
+class Collector:
+    """Takes the station's place towards a driver."""
+
+    def __init__(self):
+        self.blocks, self.complaints = [], []
+        self.session = Session(
+            "XX.RSTE",
+            lambda: None,
+            lambda: None,
+            self.blocks.append,
+            lambda _, text: self.complaints.append(text),
+            {},
+        )
 
 
 class ShakeStandIn:

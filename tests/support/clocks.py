@@ -1,0 +1,36 @@
+"""A box's clock that a test can set, and what its references say."""
+
+import time
+from functools import reduce
+from operator import xor
+
+from rste.times import from_iso, to_datetime, to_ns
+
+
+class BoxClock:
+    """Stands in for the wall clock."""
+
+    def __init__(self, monkeypatch, now="2030-06-30T12:00:00Z"):
+        self.boot_ns = self._offset_ns = from_iso(now) - time.monotonic_ns()
+        monkeypatch.setattr(time, "time_ns", lambda: time.monotonic_ns() + self._offset_ns)
+
+    def step(self, seconds):
+        self._offset_ns += to_ns(seconds)
+
+
+def sentence(body):
+    return b"$%b*%02X\r\n" % (body, reduce(xor, body, 0))
+
+
+def rmc(time_ns):
+    moment = to_datetime(time_ns)
+    place = "4910.4248,N,12304.4029,W"
+    return sentence(f"GNRMC,{moment:%H%M%S.%f},A,{place},0,0,{moment:%d%m%y},,,A".encode())
+
+
+def tracking(correction_s=0.0, delay_s=0.0, dispersion_s=0.0, leap="Normal", source="C0000201"):
+    """As `chronyc -c tracking` prints it."""
+    return (
+        f"{source},192.0.2.1,2,1909051200.5,{correction_s:.9f},0.000001,0.000002,-3.1,0.001,0.02,"
+        f"{delay_s:.9f},{dispersion_s:.9f},64.2,{leap}\n"
+    )
