@@ -2,15 +2,18 @@
 
 import os
 from collections.abc import AsyncIterator
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
 from pathlib import Path
 
+from rst_client.directory import Directory, look_up
 from rst_client.progress import showing_progress
 from rste.calls.client import Client, Credentials, calling
 from rste.calls.receiving import Disk, Received, in_thread
+from rste.errors import RsteError
 from rste.fs import DiskFileSystem
-from rste.links.address import Address
-from rste.terminal import ask_password
+from rste.kermit.events import LineError
+from rste.links.link import LinkError
+from rste.terminal import PASSWORD_VARIABLE, ask_password
 
 USER_VARIABLE = "RSTE_USER"
 _RESUMABLE_BYTES = 2000  # below this, asking what the station has costs more than sending it
@@ -38,13 +41,37 @@ class Station(Client):
 
 
 @asynccontextmanager
-async def call(station: str) -> AsyncIterator[Station]:
-    address = Address.parse(station)
-    user = address.options.get("user") or os.environ.get(USER_VARIABLE) or "operator"
-    needs_password = address.options.get("login") != "none"
-    password = ask_password(f"Password for {user}") if needs_password else ""
-    async with (
-        calling(address, Credentials(user, password), Station) as client,
-        showing_progress(client.talk),
-    ):
+async def call(
+    station: str, *, password: str | None = None, unattended: bool = False
+) -> AsyncIterator[Station]:
+    """Call a URL, or a name from the directory on the first of its lines that answers.
+
+    An unattended call asks for nothing at the terminal, and shows nothing there.
+    """
+    listing = look_up(station)
+    if not password and listing.name:
+        password = Directory().password(listing.name)
+    async with AsyncExitStack() as stack:
+        failures = []
+        for address in listing.addresses:
+            user = address.options.get("user") or os.environ.get(USER_VARIABLE) or "operator"
+            if not password and address.options.get("login") != "none":
+                password = _ask(user, listing.name, unattended)
+            try:
+                dialling = calling(address, Credentials(user, password or ""), Station)
+                client = await stack.enter_async_context(dialling)
+                break
+            except (LinkError, LineError) as error:
+                failures.append(str(error))
+        else:
+            raise LinkError("; ".join(failures))
+        if not unattended:
+            await stack.enter_async_context(showing_progress(client.talk))
         yield client
+
+
+def _ask(user: str, name: str, unattended: bool) -> str:
+    if unattended and not os.environ.get(PASSWORD_VARIABLE):
+        save = f", or save one with `rst stations password {name}`" if name else ""
+        raise RsteError(f"no password: set {PASSWORD_VARIABLE}{save}")
+    return ask_password(f"Password for {user} at {name}" if name else f"Password for {user}")

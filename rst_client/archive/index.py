@@ -5,14 +5,15 @@ import os
 import sqlite3
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
 from rst_client.archive import layout
 from rst_client.archive.entry import Entry, Filter, entry_of
+from rste import text
 from rste.errors import RsteError, describe
 
 T = TypeVar("T")
@@ -52,7 +53,8 @@ class Index:
 
     def __init__(self, root: Path) -> None:
         self._root = root
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._caught_up = False
         self._db: sqlite3.Connection | None = None
 
     def entries(self, chosen: Filter, limit: int | None, offset: int) -> list[Entry]:
@@ -74,6 +76,18 @@ class Index:
         rows = self._select("SELECT path, name, problem FROM files WHERE problem IS NOT NULL", [])
         return [f"{layout.inside(path, name)}: {problem}" for path, name, problem in rows]
 
+    @contextmanager
+    def unchanging(self) -> Iterator[None]:
+        """Look at the files once for several answers. Other threads wait."""
+        with self._lock:
+            before = self._caught_up
+            self._select("SELECT 1", [])
+            self._caught_up = True
+            try:
+                yield
+            finally:
+                self._caught_up = before
+
     def rebuild(self) -> None:
         self._use(_make_tables)
 
@@ -90,7 +104,9 @@ class Index:
         def select(db: sqlite3.Connection) -> list[Any]:
             if db.execute("PRAGMA user_version").fetchone()[0] != _VERSION:
                 _make_tables(db)
-            self._catch_up(db)
+                self._catch_up(db)
+            elif not self._caught_up:
+                self._catch_up(db)
             return db.execute(query, values).fetchall()
 
         return self._use(select)
@@ -144,14 +160,14 @@ class Index:
     def _scan(self, db: sqlite3.Connection, path: str) -> list[str]:
         """Index a folder's files, and return its subfolders."""
         subfolders, stamps = [], {}
-        corrections = path.rpartition("/")[2] == layout.CORRECTIONS
+        rewritten = _kind(path) in (layout.CORRECTIONS, layout.NETWORK)
         with os.scandir(self._root / path) as found:
             for item in found:
                 name = item.name
                 if name.endswith(".json"):
-                    # Only corrections are ever rewritten, and the rest are too many to look at.
-                    stamps[name] = item.stat().st_mtime_ns if corrections else 0
-                elif item.is_dir(follow_symlinks=False) and _may_hold_events(name):
+                    # A station's reports never change, and are too many to look at one by one.
+                    stamps[name] = item.stat().st_mtime_ns if rewritten else 0
+                elif item.is_dir(follow_symlinks=False) and _may_hold_events(path, name):
                     subfolders.append(name)
         self._update(db, path, stamps)
         return subfolders
@@ -191,9 +207,9 @@ class Index:
             )
 
     def _read(self, path: str, name: str) -> Entry:
-        above, _, kind = path.rpartition("/")
+        above, kind = path.rpartition("/")[0], _kind(path)
         with (self._root / path / name).open("rb") as file:
-            values = json.loads(file.read(_LARGEST_REPORT_BYTES))
+            values = json.loads(text.decode(file.read(_LARGEST_REPORT_BYTES)))
         if f"{values['id']}.json" != name:
             raise ValueError("its id is not its name")
         folder = above if kind in (layout.BULLETINS, layout.CORRECTIONS) else path
@@ -201,9 +217,15 @@ class Index:
         return entry_of(values, folder, whole=whole, corrected=corrected)
 
 
-def _may_hold_events(name: str) -> bool:
-    others = (layout.PREVIEWS, "files", "logs", "orders", "private", "urgent", "alerts")
-    return name.isprintable() and not name.startswith(".") and name not in others
+def _kind(path: str) -> str:
+    """What a folder's name says of its files. A station's may be anything."""
+    above, _, name = path.rpartition("/")
+    return "" if above == layout.STATIONS else name
+
+
+def _may_hold_events(path: str, name: str) -> bool:
+    is_plain = name.isprintable() and not name.startswith(".")
+    return is_plain and _kind(layout.inside(path, name)) not in layout.WITHOUT_EVENTS
 
 
 def _make_tables(db: sqlite3.Connection) -> None:

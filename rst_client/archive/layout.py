@@ -13,6 +13,21 @@ CORRECTIONS = "corrections"
 STATUS = "status.json"
 DIGEST = "digest.txt"
 METADATA = "metadata.json"
+OWN_METADATA = ("stations.xml", "stations.csv")  # the operator's, at the top
+SETTINGS = "centre.toml"
+ALERTS = "alerts"
+URGENT = "urgent"
+WITHOUT_EVENTS = {
+    PREVIEWS,
+    ALERTS,
+    URGENT,
+    "files",
+    "logs",
+    "monitor",
+    "orders",
+    "private",
+    "spectra",
+}
 
 NETWORK_ID = re.compile(r"network_[0-9]{8}T[0-9]{9}")
 REPORT_NAME = re.compile(rf"({EVENT_ID.pattern}|{NETWORK_ID.pattern})\.json")

@@ -11,12 +11,15 @@ from rst_client.archive.entry import Entry, Filter
 from rst_client.archive.index import Index
 from rste import text
 from rste.errors import RsteError
+from rste.event_id import EVENT_ID
 from rste.fs import DiskFileSystem
 from rste.times import to_iso, to_ns
 
 if TYPE_CHECKING:  # imported late, since a list of events should not wait for numpy
+    from rst_client.centre.settings import CentreSettings
     from rste.block import Block
     from rste.formats.report import Report
+    from rste.sensors import Sensor
 
 _EVERY_EVENT = Filter()
 
@@ -75,16 +78,10 @@ class Archive:
 
     def read(self, entry: Entry, *, automatic: bool = False) -> "Report":
         """The report of an event from a list, with no further look at the index."""
-        from rste.formats.report import Report
-
         if not entry.whole:
             raise RsteError(f"only the bulletin of {entry.id} is here; pull its waveform")
         kind = layout.CORRECTIONS if entry.corrected and not automatic else ""
-        path = layout.inside(entry.folder, kind, f"{entry.id}.json")
-        try:
-            return Report.from_bytes(self._fs.read(path))
-        except RsteError as error:
-            raise RsteError(f"{self.root / path}: {error}") from None
+        return _read_report(self.root / layout.inside(entry.folder, kind, f"{entry.id}.json"))
 
     def waveform(self, event_id: str) -> "list[Block]":
         """A block for each run of a channel: the preview's, if the waveform has yet to come.
@@ -94,13 +91,43 @@ class Archive:
         from rste.formats import mseed
 
         entry = self.entry(event_id)
-        if layout.NETWORK_ID.fullmatch(event_id):
-            members = getattr(self.read(entry, automatic=True), "members", ())
+        if members := self.members(entry):
             return [block for member in members for block in self.waveform(member)]
         path = layout.inside(entry.folder, "" if entry.whole else layout.PREVIEWS, entry.id)
         if not self._fs.stat(f"{path}.mseed"):
             raise RsteError(f"the waveform of {event_id} is not here; pull it")
         return mseed.decode(self._fs.read(f"{path}.mseed"))
+
+    def members(self, entry: Entry) -> list[str]:
+        """The ids of the stations' events that make up a network event."""
+        if not layout.NETWORK_ID.fullmatch(entry.id):
+            return []
+        listed = getattr(self.read(entry, automatic=True), "members", ())
+        return list(filter(EVENT_ID.fullmatch, listed))
+
+    def sensors(self, event_id: str) -> "list[Sensor]":
+        """All that is known of each of an event's channels at its time, one entry a channel."""
+        entry = self.entry(event_id)
+        if members := self.members(entry):
+            return [sensor for member in members for sensor in self.sensors(member)]
+        return self.sensors_in(entry.folder, self.read(entry))
+
+    def sensors_in(self, folder: str, report: "Report") -> "list[Sensor]":
+        from rst_client.archive.metadata import sensors_of
+
+        return sensors_of(report, self.station_sensors(folder))
+
+    def station_sensors(self, folder: str) -> "list[Sensor]":
+        """A station's saved metadata, then the operator's. Its patterns hold for it alone."""
+        from rst_client.archive.metadata import saved_sensors
+
+        return saved_sensors(self.root, folder)
+
+    def settings(self) -> "CentreSettings":
+        """From centre.toml. Its `analysis` is what events in this archive are located with."""
+        from rst_client.centre.settings import load
+
+        return load(self.root / layout.SETTINGS)
 
     def correct(self, report: "Report", analyst: str = "") -> None:
         """Keep a changed report beside the automatic one, in place of any earlier correction."""
@@ -139,3 +166,19 @@ class Archive:
 
     def _correction_path(self, event_id: str) -> str:
         return layout.inside(self.entry(event_id).folder, layout.CORRECTIONS, f"{event_id}.json")
+
+
+def report_of_file(path: Path, *, automatic: bool = False) -> "Report":
+    """The report in a NAME.json, or its correction. This needs no index."""
+    correction = path.parent / layout.CORRECTIONS / path.name
+    return _read_report(correction if not automatic and correction.exists() else path)
+
+
+def _read_report(path: Path) -> "Report":
+    from rste.formats.report import Report
+
+    data = text.decode(path.read_bytes()).encode()  # a correction may have been through an editor
+    try:
+        return Report.from_bytes(data)
+    except RsteError as error:
+        raise RsteError(f"{path}: {error}") from None

@@ -43,14 +43,19 @@ def _orders(directory: Path, name: str) -> Orders:
     help="Where to answer calls. May be repeated.",
 )
 def serve(directory: Path, listen: tuple[str, ...]) -> None:
-    """Be the centre: take calls from stations, into DIR/stations/NAME."""
+    """Be the centre: take calls from stations, into DIR/stations/NAME.
+
+    It joins their events and raises alerts, as DIR/centre.toml says if there is one.
+    """
     from rst_client.centre.server import Centre
+    from rst_client.centre.watch import Watch
 
     addresses = [Address.parse(url) for url in listen]
     _stations(directory)
+    watch = Watch(directory)
 
     async def run() -> None:
-        async with Centre(directory).listening(addresses):
+        async with watch.running(), Centre(directory, watch).listening(addresses):
             await until_stopped()
 
     with logs.logging_to(directory, "logs/centre.log"):

@@ -1,24 +1,30 @@
 """Pulling events."""
 
 import asyncio
-import time
 from pathlib import Path
 
 import click
 
-from rst_client.calling import call
-from rst_client.pull import Pull
-from rste import text
+from rst_client.archive import Archive
+from rst_client.centre.orders import station_folder
+from rst_client.directory import Directory, look_up
+from rst_client.rounds import Round
+from rste.errors import RsteError
 from rste.event_id import read_ranges
 from rste.terminal import say
 from rste.when import parse_time
 
 
 @click.command()
-@click.argument("station")
+@click.argument("station", required=False)
+@click.option("--all", "everyone", is_flag=True, help="Every station in the directory.")
 @click.option(
-    "--to", type=click.Path(file_okay=False, path_type=Path), required=True, metavar="DIR"
+    "--to",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Unless given, a named station's folder in the directory's archive.",
 )
+@click.option("--status/--no-status", default=None, help="Bring its status and metadata too.")
 @click.option(
     "--tier",
     type=click.Choice(["bulletin", "preview", "waveform"]),
@@ -35,8 +41,10 @@ from rste.when import parse_time
 @click.option("--max-bytes", type=click.IntRange(0), help="Of an event's miniSEED file.")
 @click.option("--dry-run", is_flag=True, help="Only say what it would cost, in bytes and seconds.")
 def pull(
-    station: str,
-    to: Path,
+    station: str | None,
+    everyone: bool,
+    to: Path | None,
+    status: bool | None,
     tier: str,
     since: str | None,
     until: str | None,
@@ -45,32 +53,51 @@ def pull(
 ) -> None:
     """Bring every event that is not yet in DIR, as NAME.mseed and NAME.json.
 
-    It is safe to repeat, and goes on where a cut call stopped.
+    It is safe to repeat, and goes on where a cut call stopped. With --all, each station has a
+    folder in DIR/stations, and their new events are joined into network events.
     """
+    if bool(station) == everyone:
+        raise click.UsageError("Give either STATION or --all.")
     read_ranges(str(limits["numbers"] or 0))
     limits["since_ns"] = parse_time(since) if since else None
     limits["until_ns"] = parse_time(until) if until else None
     filters = [f"--{k.replace('_', '-')}={v}" for k, v in limits.items() if v is not None]
-    if not dry_run:
-        to.mkdir(parents=True, exist_ok=True)
-    say(asyncio.run(_pull(station, to, tier, filters, dry_run)))
+    job = Round(tier, filters, dry_run, status)
+    if station:
+        _pull_one(job, station, to)
+    else:
+        _pull_all(job, to)
 
 
-async def _pull(station: str, folder: Path, tier: str, filters: list[str], dry_run: bool) -> str:
-    async with call(station) as client:
-        started_s = time.monotonic()
-        job = Pull(client, folder, tier, say)
-        await job.choose(filters, with_digest=not dry_run)
-        what = text.count(len(job.wanted), "event" if tier == "waveform" else tier)
-        if dry_run:
-            so_far_bytes = client.talk.driver.line_bytes
-            cost = await job.estimate()
-            size = text.size(so_far_bytes + cost.line_bytes)
-            return f"Pulling {what} would take about {size} and {cost.seconds:.0f} s."
-        await job.run()
-    if not job.wanted:
-        return "Nothing new."
-    cost_so_far = (
-        f"{text.size(client.talk.driver.line_bytes)} in {time.monotonic() - started_s:.1f} s"
-    )
-    return f"Pulled {what} into {folder}: {cost_so_far} on the line."
+def _pull_one(job: Round, station: str, to: Path | None) -> None:
+    listing = look_up(station)
+    if not to and not listing.name:
+        raise click.UsageError("Give --to DIR, or a name from `rst stations`.")
+    folder = to or Directory().archive / station_folder(listing.name)
+    if not job.dry_run:
+        folder.mkdir(parents=True, exist_ok=True)  # what fails here costs no call
+    asyncio.run(job.pull_one(station, listing, folder, own=not to))
+    if not to:
+        _join(job, Directory().archive)
+
+
+def _pull_all(job: Round, to: Path | None) -> None:
+    directory = Directory()
+    if not (listings := directory.all()):
+        raise RsteError("the directory has no stations; add one: rst stations add NAME URL")
+    root = to or directory.archive
+    if not job.dry_run:
+        root.mkdir(parents=True, exist_ok=True)
+    failed = asyncio.run(job.pull_all(listings, root))
+    _join(job, root)
+    if failed:
+        raise RsteError(f"{len(failed)} of {len(listings)} failed: {', '.join(failed)}")
+
+
+def _join(job: Round, root: Path) -> None:
+    if job.arrived_ns and job.tier == "waveform":
+        from rst_client.centre import network
+
+        archive = Archive(root)
+        for report in network.join_about(archive, archive.settings(), job.arrived_ns):
+            say(network.summary(report))

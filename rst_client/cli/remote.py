@@ -16,7 +16,6 @@ HELP = {
     "stop": "Stop acquisition; the station goes on answering calls.",
     "restart": "Start acquisition, detection and recording afresh.",
     "trigger": "Record an event now.",
-    "events": "List the station's latest events.",
     "log": "Show the end of the station's log.",
     "config": "Show the running config. Also: config history, config rollback [VERSION].",
     "record": "Record everything as events: record start, record stop.",

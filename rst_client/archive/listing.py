@@ -1,0 +1,63 @@
+"""A list of events as a table, CSV or JSON."""
+
+import json
+from collections.abc import Sequence
+
+from rst_client.archive.entry import Entry
+from rst_client.spreadsheet import to_csv
+from rst_client.tables import aligned
+
+_KEYS = {
+    "id": "id",
+    "station": "station",
+    "trigger_time": "time",
+    "duration_s": "duration_s",
+    "score": "score",
+    "class": "event_class",
+    "magnitude": "magnitude",
+    "magnitude_type": "magnitude_type",
+    "latitude": "latitude",
+    "longitude": "longitude",
+    "depth_km": "depth_km",
+    "back_azimuth_deg": "back_azimuth_deg",
+    "picks": "picks",
+    "whole": "whole",
+    "corrected": "corrected",
+    "folder": "folder",
+}
+_HEADING = "id", "trigger (UTC)", "score", "class", "magnitude", "lat", "lon", "km", "picks", ""
+
+
+def as_table(entries: Sequence[Entry]) -> str:
+    return aligned([_HEADING, *map(_cells, entries)], numeric=(2, 4, 5, 6, 7, 8))
+
+
+def as_csv(entries: Sequence[Entry]) -> str:
+    return to_csv([_KEYS, *map(_values, entries)])
+
+
+def as_json(entries: Sequence[Entry]) -> str:
+    """One object a line."""
+    return "".join(f"{json.dumps(dict(zip(_KEYS, _values(e), strict=True)))}\n" for e in entries)
+
+
+def _values(entry: Entry) -> list[object]:
+    return [getattr(entry, name) for name in _KEYS.values()]
+
+
+def _cells(entry: Entry) -> tuple[str, ...]:
+    def number(value: float | None, digits: int) -> str:
+        return "" if value is None else f"{value:.{digits}f}"
+
+    return (
+        entry.id,
+        entry.time[:21].replace("T", " "),
+        number(entry.score, 1),
+        (entry.event_class or "")[:16],
+        f"{entry.magnitude_type or '':.4} {number(entry.magnitude, 1)}".strip(),
+        number(entry.latitude, 3),
+        number(entry.longitude, 3),
+        number(entry.depth_km, 1),
+        str(entry.picks),
+        "corrected" if entry.corrected else "" if entry.whole else "no waveform yet",
+    )

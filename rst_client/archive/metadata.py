@@ -1,0 +1,23 @@
+"""What an archive knows of the sensors."""
+
+from pathlib import Path
+
+from rst_client.archive import layout
+from rste.config.metadata import read_sensors
+from rste.formats.report import Place, Report
+from rste.sensors import Sensor, describe_channel
+from rste.times import from_iso
+
+
+def saved_sensors(root: Path, folder: str) -> list[Sensor]:
+    """Weakest first: what the station has sent, then the operator's own lists."""
+    paths = (root / folder / layout.METADATA, *(root / name for name in layout.OWN_METADATA))
+    return [sensor for path in paths if path.exists() for sensor in read_sensors(path)]
+
+
+def sensors_of(report: Report, saved: list[Sensor]) -> list[Sensor]:
+    """One entry a channel. The places in the report stand in where nothing is saved."""
+    keys, time_ns = set(Place.model_fields), from_iso(report.trigger_time)
+    reported = [Sensor(f"{site.site}.*", **site.model_dump(include=keys)) for site in report.sites]
+    channels = dict.fromkeys([*report.channels, *(pick.channel for pick in report.picks)])
+    return [describe_channel(reported + saved, channel, time_ns) for channel in channels]
