@@ -1,6 +1,5 @@
 """Settings for driving a calibrator."""
 
-from math import inf
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -68,15 +67,18 @@ class CalibrationSettings(Section):
         if self.program and self.amplitude_m_s2 > self.full_scale_m_s2:
             limit = f"full_scale_m_s2 ({self.full_scale_m_s2:g})"
             raise SettingError("amplitude_m_s2", f"must not be above {limit}")
-        rates_hz = [known[channel] for channel in known if matches(channel, self.channels)]
+        rates_hz = {name: known[name] for name in known if matches(name, self.channels)}
         if known and not rates_hz:
             raise SettingError("channels", f"matches none of {', '.join(known)}")
-        nyquist_hz = min([*rates_hz, self.pcm_rate_hz if self.program else inf]) / 2
-        if self.signal.highest_hz >= nyquist_hz:
-            reach = f"takes the {self.waveform} to {self.signal.highest_hz:g} Hz"
-            raise SettingError("period_s", f"{reach}; the Nyquist frequency is {nyquist_hz:g} Hz")
-        if sum(rates_hz) * self.total_s > _MOST_SAMPLES:
+        if sum(rates_hz.values()) * self.total_s > _MOST_SAMPLES:
             most = f"more than {_MOST_SAMPLES:,} samples"
             raise SettingError("duration_s", f"makes {most}; shorten it or name fewer channels")
-        if any(rate_hz * self.total_s < _FEWEST_SAMPLES for rate_hz in rates_hz):
-            raise SettingError("duration_s", f"makes under {_FEWEST_SAMPLES} samples a channel")
+        if self.program:
+            rates_hz["the PCM"] = self.pcm_rate_hz
+        for name, rate_hz in rates_hz.items():
+            if self.signal.highest_hz >= rate_hz / 2:
+                reach = f"takes the {self.waveform} to {self.signal.highest_hz:g} Hz"
+                limit = f"the Nyquist frequency of {name} is {rate_hz / 2:g} Hz"
+                raise SettingError("period_s", f"{reach}; {limit}")
+            if rate_hz * self.total_s < _FEWEST_SAMPLES:
+                raise SettingError("duration_s", f"makes under {_FEWEST_SAMPLES} samples of {name}")
