@@ -12,11 +12,12 @@ from rst_client.calling import Station, local_disk
 from rste.block import matches
 from rste.calls.receiving import check_name
 from rste.errors import RsteError
-from rste.formats.spectra import Bands, Minute, decode
+from rste.formats.spectra import MINUTE_NS, Bands, Minute, decode
 from rste.fs.spectra import FILE_NAME, FOLDER, name_of
 
 _LISTED_HOURS = (3, 30, 300, 0)  # a listing costs line time too; 0 is all
 _FILES_A_REQUEST = 24
+_MOST_COLUMNS = 1500
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,9 @@ def read(
     end_ns: int | None = None,
 ) -> list[Series]:
     """From a file, or from all the spectra files in a folder and below it."""
-    first, last = "" if start_ns is None else name_of(start_ns), end_ns and name_of(end_ns)
+    first, last = (None if time_ns is None else name_of(time_ns) for time_ns in (start_ns, end_ns))
     hourly = (file for file in path.rglob("*.csv") if FILE_NAME.fullmatch(file.name))
-    files = [file for file in hourly if first <= file.name <= (last or file.name)]
+    files = [file for file in hourly if (first or file.name) <= file.name <= (last or file.name)]
     found: dict[tuple[str, Bands], dict[int, Minute]] = defaultdict(dict)
     for file in sorted(files) if path.is_dir() else [path]:
         for minute in decode(file.read_bytes(), str(file)):
@@ -61,6 +62,31 @@ def _series(minutes: list[Minute]) -> Series:
         np.array([minute.rsam_counts for minute in minutes]),
         np.array([minute.rms_counts for minute in minutes]),
     )
+
+
+def column_edges_ns(series: Sequence[Series]) -> NDArray[np.int64]:
+    """Columns of whole minutes, few enough for a picture, that cover all the series."""
+    first_ns = min(int(one.starts_ns[0]) for one in series)
+    minutes = (max(int(one.starts_ns[-1]) for one in series) - first_ns) // MINUTE_NS + 1
+    step = -(-minutes // _MOST_COLUMNS)
+    return first_ns + np.arange(0, minutes + step, step, dtype=np.int64) * MINUTE_NS
+
+
+def columns(
+    series: Sequence[Series], edges_ns: NDArray[np.int64]
+) -> tuple[list[tuple[float, float]], NDArray[np.float64]]:
+    """The bands that a channel has ever had, and a row for RSAM and for each. A gap is NaN.
+
+    Where minutes share a column the highest counts, so that no burst is lost.
+    """
+    bands_hz = sorted({band for one in series for band in one.bands_hz})
+    levels = np.full((1 + len(bands_hz), len(edges_ns) - 1), np.nan)
+    for one in series:
+        columns = np.searchsorted(edges_ns, one.starts_ns, "right") - 1
+        np.fmax.at(levels[0], columns, one.rsam_counts)
+        for band, values in zip(one.bands_hz, one.rms_counts.T, strict=True):
+            np.fmax.at(levels[1 + bands_hz.index(band)], columns, values)
+    return bands_hz, levels
 
 
 async def pull(client: Station, archive: Path, hours: int | None = None) -> list[Path]:

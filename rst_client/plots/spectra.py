@@ -10,34 +10,29 @@ from matplotlib.colors import LogNorm
 from numpy.typing import NDArray
 
 from rst_client.plots.paper import drawing, literal
-from rst_client.spectra import Series
+from rst_client.spectra import Series, column_edges_ns, columns
 from rste.errors import RsteError
-from rste.times import NS_PER_S
+from rste.formats.spectra import MINUTE_NS
 
-_MINUTE_NS = 60 * NS_PER_S
 _MOST_CHANNELS = 8
-_MOST_COLUMNS = 1500
 _MOST_LABELS = 8
 
 
 def draw(path: Path, series: Sequence[Series]) -> None:
-    """Where minutes must share a column, the highest shows, so that no burst is lost."""
     channels = sorted({one.channel for one in series})
     if len(channels) > _MOST_CHANNELS:
         raise RsteError(
             f"{len(channels)} channels match; choose up to {_MOST_CHANNELS} with --channel"
         )
-    first_ns = min(int(one.starts_ns[0]) for one in series)
-    minutes = (max(int(one.starts_ns[-1]) for one in series) - first_ns) // _MINUTE_NS + 1
-    step = -(-minutes // _MOST_COLUMNS)
-    edges_ns = first_ns + np.arange(0, minutes + step, step) * _MINUTE_NS
+    edges_ns = column_edges_ns(series)
+    step = int(edges_ns[1] - edges_ns[0]) // MINUTE_NS
     edges = edges_ns.astype("datetime64[ns]")
     with drawing(path, 11, 2.8 + 1.8 * len(channels)) as figure:
         heights = [1.4] + [1] * len(channels)
         rsam, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
         for channel, axes in zip(channels, panels, strict=True):
             own = [one for one in series if one.channel == channel]
-            bands_hz, levels = _columns(own, edges_ns)
+            bands_hz, levels = columns(own, edges_ns)
             rsam.plot(edges.repeat(2)[1:-1], levels[0].repeat(2), lw=0.8, label=literal(channel))
             axes.set_title(literal(channel), loc="left")
             _draw_bands(axes, edges, bands_hz, levels[1:])
@@ -50,20 +45,6 @@ def draw(path: Path, series: Sequence[Series]) -> None:
             dates.ConciseDateFormatter(rsam.xaxis.get_major_locator())  # type: ignore[no-untyped-call]
         )
         panels[-1].set_xlabel("UTC" + (f"; the highest of every {step} minutes" * (step > 1)))
-
-
-def _columns(
-    series: Sequence[Series], edges_ns: NDArray[np.int64]
-) -> tuple[list[tuple[float, float]], NDArray[np.float64]]:
-    """The bands that a channel has ever had, and a row for RSAM and for each. A gap is NaN."""
-    bands_hz = sorted({band for one in series for band in one.bands_hz})
-    levels = np.full((1 + len(bands_hz), len(edges_ns) - 1), np.nan)
-    for one in series:
-        columns = np.searchsorted(edges_ns, one.starts_ns, "right") - 1
-        np.fmax.at(levels[0], columns, one.rsam_counts)
-        for band, values in zip(one.bands_hz, one.rms_counts.T, strict=True):
-            np.fmax.at(levels[1 + bands_hz.index(band)], columns, values)
-    return bands_hz, levels
 
 
 def _draw_bands(

@@ -92,8 +92,10 @@ def compare(test: Sequence[Block], reference: Sequence[Block]) -> Comparison:
     steps = np.floor(_STEPS_AN_OCTAVE * np.log2(hz))
     _, firsts, lines = np.unique(steps, return_index=True, return_counts=True)
     # The lag is taken out for the averaging, or it would turn the lines against each other.
-    curves = hz, test_power, reference_power, cross * np.exp(1j * tau * hz * lag_s)
-    hz, test_power, reference_power, cross = (np.add.reduceat(c, firsts) / lines for c in curves)
+    cross = np.asarray(np.add.reduceat(cross * np.exp(1j * tau * hz * lag_s), firsts) / lines)
+    hz, test_power, reference_power = (
+        np.add.reduceat([hz, test_power, reference_power], firsts, 1) / lines
+    )
     return Comparison(
         seconds=sum(_seconds(pair) for pair in pairs),
         segment_s=segment_s,

@@ -8,8 +8,9 @@ from math import isfinite
 
 from rste import text
 from rste.errors import RsteError
-from rste.times import from_iso, to_iso
+from rste.times import NS_PER_S, from_iso, to_iso
 
+MINUTE_NS = 60 * NS_PER_S
 _FORMAT = 1
 _NUMBER = r"\d+(?:\.\d+)?(?:e[+-]\d+)?"
 _COLUMNS = "time,channel,seconds,rsam"

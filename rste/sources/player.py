@@ -1,8 +1,7 @@
 """A calibrator that is another program: the signal goes to it as PCM."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Sequence
 from math import ceil
 from subprocess import DEVNULL, PIPE
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from rste.dsp.calibrator import Signal
 from rste.errors import RsteError
+from rste.sources.child import running
 
 _FULL_SCALE = 2**15 - 1
 _CHUNK_SAMPLES = 8192
@@ -21,7 +21,7 @@ async def play(
 ) -> None:
     """Mono, signed 16 bits, little-endian. The program sets the pace by how fast it reads."""
     try:
-        async with asyncio.timeout(limit_s), _running(program) as child:
+        async with asyncio.timeout(limit_s), running(program, stdin=PIPE, stdout=DEVNULL) as child:
             assert child.stdin and child.stderr
             whole, said = await asyncio.gather(
                 _feed(child.stdin, signal, rate_hz, full_scale_m_s2), _last_line(child.stderr)
@@ -32,16 +32,6 @@ async def play(
     if status or not whole:
         how = f"failed with status {status}" if status else "did not take the whole signal"
         raise RsteError(f"{program[0]} {how}{said and ': '}{said}")
-
-
-@asynccontextmanager
-async def _running(program: Sequence[str]) -> AsyncIterator[asyncio.subprocess.Process]:
-    child = await asyncio.create_subprocess_exec(*program, stdin=PIPE, stdout=DEVNULL, stderr=PIPE)
-    try:
-        yield child
-    finally:
-        with suppress(ProcessLookupError):
-            child.kill()
 
 
 async def _feed(

@@ -11,16 +11,15 @@ from rste.config import Config
 from rste.dsp import bands
 from rste.dsp.runs import unbroken_runs
 from rste.errors import RsteError, describe
-from rste.formats.spectra import Minute
+from rste.formats.spectra import MINUTE_NS, Minute
 from rste.fs import FileSystem, spectra
 from rste.messages.control import Status, Trouble
 from rste.messages.samples import Samples, StreamBreak
 from rste.messages.spectra import GetSpectra
 from rste.task import Context, Task, handler
-from rste.times import NS_PER_S, to_iso
+from rste.times import to_iso
 
-_MINUTE_NS = 60 * NS_PER_S
-_LONGEST_WAIT_NS = 2 * _MINUTE_NS  # for a source that holds up the others
+_LONGEST_WAIT_NS = 2 * MINUTE_NS  # for a source that holds up the others
 
 _Key = tuple[int, tuple[str, ...]]  # the start of a minute, and a group of channels
 
@@ -55,7 +54,7 @@ class Spectra(Task):
             until_ns = max(until_ns, block.start_ns - _LONGEST_WAIT_NS)
             if Quality.CALIBRATION not in block.flags:
                 self._keep(block)
-        await self._close([key for key in self._open if key[0] + _MINUTE_NS <= until_ns])
+        await self._close([key for key in self._open if key[0] + MINUTE_NS <= until_ns])
 
     @handler
     async def on_stream_break(self, message: StreamBreak) -> None:
@@ -66,9 +65,9 @@ class Spectra(Task):
         return tuple(self._latest.values())
 
     def _keep(self, block: Block) -> None:
-        starts_ns = range(block.start_ns // _MINUTE_NS * _MINUTE_NS, block.end_ns, _MINUTE_NS)
+        starts_ns = range(block.start_ns // MINUTE_NS * MINUTE_NS, block.end_ns, MINUTE_NS)
         for start_ns in starts_ns:
-            part = block.between(start_ns, start_ns + _MINUTE_NS) if starts_ns[1:] else block
+            part = block.between(start_ns, start_ns + MINUTE_NS) if starts_ns[1:] else block
             self._open[start_ns, block.channels].append(part)
 
     async def _close(self, keys: list[_Key]) -> None:
