@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
@@ -92,27 +92,32 @@ class Directory:
 
     def add(self, name: str, urls: Sequence[str], **settings: str | bool | None) -> None:
         """Add a station or change it. The file's comments, and settings given as None, stay."""
-        import tomlkit
-
         check_listing(name, urls)
-        document = tomlkit.parse(self._source)
-        stations = document.setdefault("stations", tomlkit.table(is_super_table=True))
-        entry = {"url": urls[0] if len(urls) == 1 else list(urls)}
-        stated = entry | {key: value for key, value in settings.items() if value is not None}
+        stated: dict[str, object] = {"url": urls[0] if len(urls) == 1 else list(urls)}
+        stated |= {key: value for key, value in settings.items() if value is not None}
         if listed := self.find(name):
-            stations[listed.name].update(stated)
+            self._edit(lambda stations: stations[listed.name].update(stated))
         else:
-            stations[name] = stated
-        self._fs.write(_FILE, tomlkit.dumps(document).encode())
+            self._edit(lambda stations: stations.update({name: stated}))
 
     def remove(self, name: str) -> None:
+        self._edit(lambda stations: stations.pop(self.get(name).name))
+        self.set_password(name, None)
+
+    def _edit(self, change: Callable[[dict[str, Any]], object]) -> None:
         import tomlkit
 
-        document: dict[str, Any] = tomlkit.parse(self._source)
-        name = self.get(name).name
-        del document["stations"][name]
-        self.set_password(name, None)
-        self._fs.write(_FILE, tomlkit.dumps(document).encode())
+        document, meant = tomlkit.parse(self._source), tomllib.loads(self._source)
+        change(document.setdefault("stations", tomlkit.table(is_super_table=True)))
+        change(meant.setdefault("stations", {}))
+        source = tomlkit.dumps(document)
+        try:  # tomlkit can misplace a table among dotted keys
+            is_right = {"stations": {}} | tomllib.loads(source) == meant
+        except ValueError:
+            is_right = False
+        if not is_right:
+            raise RsteError(f"{self.path} cannot be changed in its layout; edit it by hand")
+        self._fs.write(_FILE, source.encode())
 
     def _passwords(self) -> dict[str, str | None]:
         return dict(self._fs.read_state(_PASSWORDS).get("passwords", {}))

@@ -1,11 +1,12 @@
 """Network events: the reports of several stations on one earthquake, joined. Calls block."""
 
 import logging
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from math import dist
+from math import dist, fsum
+from operator import attrgetter
 
 from rst_client.archive import Archive, Entry, Filter, layout
 from rst_client.centre.settings import CentreSettings, NetworkSettings
@@ -123,24 +124,28 @@ def _groups(
     archive: Archive, entries: Sequence[Entry], settings: NetworkSettings
 ) -> Iterator[list[Member]]:
     """The fullest windows go first, so that a false trigger just ahead splits no earthquake."""
-    times_ns = [entry.time_ns for entry in entries]
+    times_ns, window_ns = [entry.time_ns for entry in entries], to_ns(settings.window_s)
     windows = []
     for start, time_ns in enumerate(times_ns):
-        end = bisect_right(times_ns, time_ns + to_ns(settings.window_s))
-        stations = len({entry.station for entry in entries[start:end]})
-        if stations >= settings.least_stations:
-            windows.append((-stations, times_ns[end - 1] - time_ns, start, end))
+        end = bisect_right(times_ns, time_ns + window_ns)
+        by_score = sorted(entries[start:end], key=attrgetter("score"))
+        best = {entry.station: entry.score for entry in by_score}
+        if len(best) >= settings.least_stations:
+            rank = -len(best), -fsum(best.values()), times_ns[end - 1] - time_ns
+            windows.append((rank, start, end))
     taken: set[str] = set()
-    for _, _, start, end in sorted(windows):
+    for _, start, end in sorted(windows):
         free = [entry for entry in entries[start:end] if entry.id not in taken]
         if len(free) < settings.least_stations:
             continue
         members = _that_agree(_one_a_station(_usable(archive, free)))
         if len(members) >= settings.least_stations:
             yield members
-            # Their other events in the window are later phases, and no second earthquake.
-            stations_in = {member.entry.station for member in members}
-            taken.update(entry.id for entry in free if entry.station in stations_in)
+            # A member's other events so close to it are other phases, and no second earthquake.
+            for own in (member.entry for member in members):
+                first = bisect_left(times_ns, own.time_ns - window_ns)
+                near = entries[first : bisect_right(times_ns, own.time_ns + window_ns)]
+                taken.update(entry.id for entry in near if entry.station == own.station)
 
 
 def _usable(archive: Archive, entries: list[Entry]) -> Iterator[Member]:

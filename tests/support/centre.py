@@ -1,0 +1,107 @@
+"""Archives, centres and directories for tests."""
+
+import json
+import threading
+import zlib
+from contextlib import asynccontextmanager, contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from click.testing import CliRunner
+
+from rst_client.centre.server import Centre
+from rst_client.centre.watch import Watch
+from rst_client.cli import main
+from rste.formats.report import Report
+from rste.fs import DiskFileSystem
+from rste.links.address import Address
+from rste.times import from_iso, to_iso, to_ns
+from rste.users import Role, Users
+from tests.support.stations import PASSWORD, free_port, until
+
+START_NS = from_iso("2026-03-04T12:00:00Z")
+
+
+def at(seconds):
+    return to_iso(START_NS + to_ns(seconds))
+
+
+def make_report(code, number, trigger_s, **more):
+    store = f"{zlib.crc32(code.encode()):08x}"
+    return Report(
+        id=f"{code.replace('.', '_')}_{store}_{number:06}",
+        station=code,
+        trigger_time=at(trigger_s),
+        start_time=at(trigger_s - 5),
+        end_time=at(trigger_s + 25),
+        **more,
+    )
+
+
+def deliver(root, report, folder=None):
+    """Put a report where the centre would."""
+    place = root / (f"stations/{report.station}" if folder is None else folder)
+    place.mkdir(parents=True, exist_ok=True)
+    (place / f"{report.id}.json").write_bytes(report.to_bytes())
+    return report
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """Import this, and the directory of stations and the default archive are the test's own."""
+    monkeypatch.setenv("RSTE_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("RSTE_PASSWORD", raising=False)
+    return tmp_path / "home"
+
+
+def rst_here(*arguments, status=0, password=None):
+    """Run `rst` in this process."""
+    result = CliRunner().invoke(
+        main, list(map(str, arguments)), env={"RSTE_PASSWORD": password}, catch_exceptions=False
+    )
+    assert result.exit_code == status, result.output
+    return result
+
+
+def make_centre(folder, settings="", stations=()):
+    folder.mkdir(exist_ok=True)
+    (folder / "centre.toml").write_text(settings)
+    users = Users(DiskFileSystem(folder))
+    for name in stations:
+        users.add(name, Role.OPERATOR, PASSWORD)
+    return folder
+
+
+@asynccontextmanager
+async def live_centre(folder):
+    """What `rst serve` runs. Yields its URL."""
+    address, watch = Address.parse(f"tcp://127.0.0.1:{free_port()}"), Watch(folder)
+    async with watch.running(), Centre(folder, watch).listening([address]) as (listener,):
+        await until(lambda: listener.state == "listening")
+        yield address.url
+
+
+@contextmanager
+def webhook(*first_statuses):
+    """Yields a URL, and the list of the (path, headers, JSON) posted to it."""
+    posts, statuses = [], list(first_statuses)
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            posts.append((self.path, self.headers, json.loads(body)))
+            self.send_response(statuses.pop(0) if statuses else 204)
+            self.end_headers()
+
+        def log_message(self, *arguments):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        thread = threading.Thread(target=server.serve_forever, args=(0.02,))
+        thread.start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", posts
+        finally:
+            server.shutdown()
+            thread.join()
