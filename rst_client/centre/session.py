@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 _LARGEST_FILE_BYTES = 500_000_000
 _LARGEST_SMALL_FILE_BYTES = 4_000_000
-_CHECK_IN_FILES = ("digest.txt", "status.json")
+_CHECK_IN_FILES = ("digest.txt", "status.json", "metadata.json")
 
 
 class Audience(Protocol):

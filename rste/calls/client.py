@@ -19,7 +19,7 @@ from rste.errors import RsteError
 from rste.formats import packing
 from rste.kermit.connection import USUAL_PACKET_S, Connection
 from rste.kermit.driver import Driver
-from rste.kermit.events import Done, Failed, FileStart, LineError, Request, Verb
+from rste.kermit.events import Done, Failed, FileStart, LineError, PeerError, Request, Verb
 from rste.links import lines
 from rste.links.address import Address
 from rste.links.link import Link
@@ -107,13 +107,19 @@ class Client:
         await self.talk.send(Done())
 
     async def log_in(self, link: Link, address: Address, credentials: Credentials) -> None:
+        if address.options.get("login") == "none":
+            return  # with no greeting, which a Kermit that only receives would take amiss
         await self.talk.driver.greet()
         if self.talk.extended:
             await self._scram(link, credentials)
         elif address.options.get("login") == "plain":
             await self.request(Verb.LOGIN, credentials.user, credentials.password)
-            await self.reply()
-        elif address.options.get("login") != "none":
+            try:
+                await self.reply()
+            except PeerError as refusal:  # on a serial line, C-Kermit keeps the last call's login
+                if "already logged in" not in str(refusal).lower():
+                    raise
+        else:
             raise RsteError(
                 f"{address} is a stock Kermit, which takes passwords only in clear text; "
                 "if you mean that, add login=plain to the URL, or login=none"

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -18,6 +18,7 @@ MAX_CONFIG_BYTES = 256_000
 _MOST_ERRORS = 5
 
 KeyPath = tuple[str | int, ...]
+Settings = TypeVar("Settings", bound=Section)
 
 
 class ConfigError(RsteError):
@@ -41,7 +42,7 @@ def decode(data: bytes, name: str) -> str:
 
 def parse(source: str, name: str) -> Config:
     """Check a whole config."""
-    return check(build(parse_toml(source, name), source, name), source, name)
+    return check(build(Config, parse_toml(source, name), source, name), source, name)
 
 
 def parse_toml(source: str, name: str) -> dict[str, Any]:
@@ -57,10 +58,10 @@ def parse_toml(source: str, name: str) -> dict[str, Any]:
         raise ConfigError(f"{name}, line {number}: not TOML: {reason}: {quoted}") from None
 
 
-def build(table: dict[str, Any], source: str, name: str) -> Config:
+def build(kind: type[Settings], table: dict[str, Any], source: str, name: str) -> Settings:
     """Check each setting by itself."""
     try:
-        return Config.model_validate(table)
+        return kind.model_validate(table)
     except ValidationError as invalid:
         problems = map(_explain, invalid.errors()[:_MOST_ERRORS])
         raise ConfigError("\n".join(locate(source, name, *p) for p in problems)) from None

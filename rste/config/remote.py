@@ -28,8 +28,13 @@ class Merged:
     kept: list[str]  # the keys that were taken from the running config
 
 
-def merge(source: str, name: str, running_source: str, running: Config) -> Merged:
-    """Complete a pushed config from the running one; refuse it if it touches the box's own."""
+def merge(
+    source: str, name: str, running_source: str, running: Config, *, on_box: bool = True
+) -> Merged:
+    """Complete a pushed config from the running one; refuse it if it touches the box's own.
+
+    Elsewhere than on the box, the checks that would read the box's files are left out.
+    """
     if not parse_toml(source, name):
         raise ConfigError(f"{name} holds no settings")
     try:
@@ -40,14 +45,16 @@ def merge(source: str, name: str, running_source: str, running: Config) -> Merge
     paths = [path for path, _, mark in _marked(running) if isinstance(mark, Kept)]
     kept = [dotted(path) for path in (*paths, *own) if _graft(document, old, path, own.get(path))]
     merged_source = tomlkit.dumps(document)
-    config = build(parse_toml(merged_source, name), source, name)
+    config = build(Config, parse_toml(merged_source, name), source, name)
     # Before the checks across tables, which may look at the files that these settings name.
     wanted = _box_only(config)
     for path in {**wanted, **own}:
         if wanted.get(path) != own.get(path):
             reason = "names a program or a local path, so it can be changed only on the box"
             raise ConfigError(locate(source, name, path, reason))
-    return Merged(check(config, source, name), merged_source, kept)
+    if on_box or not own:
+        check(config, source, name)
+    return Merged(config, merged_source, kept)
 
 
 def _marked(config: Config) -> Iterator[tuple[KeyPath, Any, object]]:

@@ -1,6 +1,7 @@
 """One call to the centre. docs/protocol.md has the requests."""
 
 import asyncio
+import hashlib
 import io
 import time
 from collections.abc import Iterable
@@ -84,12 +85,13 @@ class HomeCall:
         if not self._ledger.must_check_in(self._task.config.dispatcher, time.time_ns()):
             return
         digest, status = await self._command("digest"), await self._command("status --json")
-        await self._upload(
-            [
-                Attachment("digest.txt", digest.encode() + b"\n"),
-                Attachment("status.json", status.encode()),
-            ]
-        )
+        files = {"digest.txt": digest + "\n", "status.json": status}
+        metadata = await self._command("metadata --json")
+        metadata_sha256 = hashlib.sha256(metadata.encode()).hexdigest()
+        if metadata_sha256 != self._ledger.metadata_sha256:
+            files["metadata.json"] = metadata
+        await self._upload(Attachment(name, text.encode()) for name, text in files.items())
+        self._ledger.metadata_sha256 = metadata_sha256
         await self._task.bus.publish(CallEnded(CENTRE.name))
         self._ledger.checked_in_ns = time.time_ns()
         await self._outbox.save()

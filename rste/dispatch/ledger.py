@@ -19,6 +19,7 @@ class Ledger:
     day: int = 0
     spent_bytes: int = 0
     checked_in_ns: int = 0
+    metadata_sha256: str = ""  # of the channel metadata that the centre has
     order: str = ""  # the centre's latest order, which must not run twice
     result: str | None = None  # of that order, until the centre has it
 

@@ -50,6 +50,11 @@ class Classic:
         return bool(self._asking or self._later or (self._transfer and not self._transfer.finished))
 
     @property
+    def strips_parity(self) -> bool:
+        """Between transactions too, since a serial line's next caller may use parity."""
+        return self.terms.seven_bit or not (self.busy or self._greeted)
+
+    @property
     def backlog_bytes(self) -> int:
         queue = self._transfer.queue if isinstance(self._transfer, Sender) else self._later
         return sum(len(event.data) for event in queue if isinstance(event, Data))

@@ -67,7 +67,7 @@ class Connection:
         self._deframer.feed(data)
         self._classic.hear(now_s)
         while frame := self._deframer.next(
-            strip_parity=not self._stream and self._classic.terms.seven_bit
+            strip_parity=not self._stream and self._classic.strips_parity
         ):
             if self._serving and self._starts_new_call(frame):
                 self._start_afresh()

@@ -71,7 +71,7 @@ class Sender:
     def to_send(self, now_s: float) -> bytes:
         if now_s >= self._pacer.deadline_s(SHORTEST_TIMEOUT_S):
             self._pacer.time_out(now_s)
-            self._repeat(self._pacer.flights[0])
+            self._repeat(min(self._pacer.flights, key=lambda flight: flight.cargo.number))
         wire = b""
         while self._to_repeat:
             sent, ambiguous = self._to_repeat.popleft()
@@ -154,11 +154,13 @@ class Sender:
         if oldest and asks_for_next and oldest.kind not in "SA":  # those answers carry data
             self._take_answer(oldest, b"", now_s)
             return True
-        # A NAK may be older than our latest repeat, unless that has had time to arrive.
-        flight = self._flight_of(sent) if sent else None
-        is_next = flight and flight is self._pacer.flights[0]
-        if flight and is_next and now_s - flight.sent_s >= self._pacer.round_trip_s:
-            self._repeat(flight)
+        if flight := self._flight_of(sent) if sent else None:
+            # A NAK may be older than our latest repeat, unless that has had time to arrive.
+            pacer, age_s = self._pacer, now_s - flight.sent_s
+            is_queued = flight.ambiguous and flight is not pacer.flights[0] and pacer.rate_bytes_s
+            queue_s = pacer.flight_bytes / pacer.rate_bytes_s if is_queued else 0
+            if age_s >= pacer.round_trip_s + queue_s:
+                self._repeat(flight)
         return False
 
     def _take_answer(self, sent: _Sent, data: bytes, now_s: float) -> None:

@@ -17,7 +17,7 @@ from rste.task import Context
 from rste.tasks.watchdog import Watchdog
 from rste.users import Role, User
 
-PASSWORD = "correct horse"
+PASSWORD = "correct-horse"
 OPERATOR = User("operator", Role.OPERATOR)
 ENVIRONMENT = {**os.environ, "RSTE_PASSWORD": PASSWORD}
 
@@ -81,7 +81,7 @@ async def run(*arguments, check=True, env=None, **options):
         text=True,
         errors="replace",
         env=ENVIRONMENT | (env or {}),
-        timeout=200,
+        timeout=120,
         **{"stdin": subprocess.DEVNULL, **options},
     )
     assert "Traceback" not in done.stderr, done.stderr
