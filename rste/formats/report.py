@@ -111,6 +111,8 @@ class ArrayResult(Part):
     window_s: float | None = None
     low_hz: float | None = None
     high_hz: float | None = None
+    beam_onset: Time | None = None  # at the centre of the array
+    beam_snr: float | None = None
 
 
 class Ellipse(Part):
@@ -163,6 +165,7 @@ class Report(Document):
     net: str | None = None  # the trigger net
     continues: str | None = None  # the id of the event whose file this one goes on from
     trigger_time: Time
+    trigger_end_time: Time | None = None
     start_time: Time
     end_time: Time
     input: str | None = None

@@ -17,6 +17,7 @@ class FirstSeconds(Part):
     peak_velocity_m_s: float | None = None
     pd_m: float | None = None  # peak displacement
     tau_c_s: float | None = None
+    high_pass_hz: float | None = None  # of those three
     clipped: bool | None = None  # so the peaks are too low
 
 
