@@ -25,6 +25,7 @@ from rste.tasks.loop import DiskLoop
 from rste.tasks.modem import ModemTask
 from rste.tasks.postproc import PostProcessor
 from rste.tasks.recorder import Recorder
+from rste.tasks.scope import Scope
 from rste.tasks.seedlink import SeedLinkServer
 from rste.tasks.spectra import Spectra
 from rste.tasks.trial import TrialTask
@@ -52,6 +53,7 @@ LIVE_TASKS: tuple[type[Task], ...] = (
     Spectra,
     Calibration,
     Health,
+    Scope,
     Dispatcher,
     ModemTask,
     KermitTask,

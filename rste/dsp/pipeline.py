@@ -24,6 +24,7 @@ class Pipeline:
         self._ballots = [Ballot(net, plan.piece_s) for net in plan.nets]
         self._tones = Ballot(Net(votes=1, hold_s=0), plan.piece_s, "calibration")
         self._rejections: list[Rejection] = []
+        self._levels: list[Block] = []
         self._groups_in = lru_cache(4096)(self._find_groups)
         self._ballots_of = lru_cache(4096)(self._find_ballots)
 
@@ -93,11 +94,13 @@ class Pipeline:
         for reading in scanner.tones:
             self._tones.add(reading)
         self._rejections += scanner.rejections
-        scanner.readings, scanner.tones, scanner.rejections = [], [], []
+        self._levels += scanner.levels
+        scanner.readings, scanner.tones, scanner.rejections, scanner.levels = [], [], [], []
 
     def _count(self, judged_ns: int, until_ns: int) -> Findings:
         triggers = [_on_its_channels(tone) for tone in self._tones.count(judged_ns)]
         rejections, self._rejections = self._rejections, []
+        levels, self._levels = self._levels, []
         for ballot in self._ballots:
             triggers += ballot.count(judged_ns)
             rejections += ballot.rejections
@@ -107,6 +110,8 @@ class Pipeline:
             min(ballot.open_since_ns(judged_ns) for ballot in (*self._ballots, self._tones)),
             tuple(filter(None, (ballot.in_progress(until_ns) for ballot in self._ballots))),
             tuple(rejections),
+            tuple(levels),
+            judged_ns,
         )
 
 

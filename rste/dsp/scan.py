@@ -14,11 +14,13 @@ from rste.dsp.tone import ToneGuard
 from rste.dsp.trigger import Rejection
 from rste.dsp.vote import Reading, State
 
+_HIGHEST_LEVEL = 1e30  # which 32 bits still hold
+
 
 class Scanner:
     """Follows some channels through one stretch without a gap.
 
-    What it finds gathers in `readings`, `tones` and `rejections`, for the caller to take.
+    What it finds gathers in `readings`, `tones`, `rejections` and `levels`, for the caller to take.
     """
 
     def __init__(self, first: Block, group: Group, tone: Tone | None = None) -> None:
@@ -26,6 +28,7 @@ class Scanner:
         self.readings: list[Reading] = []
         self.tones: list[Reading] = []  # on for as long as a calibration lasts
         self.rejections: list[Rejection] = []
+        self.levels: list[Block] = []  # as in Findings
         self._latest = first.part(0, 0)
         self._rate_hz = rate_hz
         self._condition = Conditioner(rate_hz, group.reject_spikes)
@@ -82,11 +85,14 @@ class Scanner:
         if not live.size:
             return
         ratio, above, below = np.zeros(live.shape), np.zeros_like(live), np.ones_like(live)
+        level = np.zeros(live.shape, np.float32)
         for band, detect in self._detectors:
             in_band = detect(differences, live)
             np.maximum(ratio, in_band, out=ratio)
+            np.maximum(level, np.minimum(in_band / band.on_ratio, _HIGHEST_LEVEL), out=level)
             above |= in_band > band.on_ratio
             below &= in_band < band.off_ratio
+        self.levels.append(Block(self._latest.channels, self.judged_ns, self._rate_hz, level))
         stays_quiet = (self._states == State.QUIET) & ratio.all(axis=1) & ~above.any(axis=1)
         stays_dead = (self._states == State.DEAD) & ~ratio.any(axis=1)
         self.readings += [

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from rste.block import Block
+
 END_OF_TIME_NS = 2**63
 
 
@@ -46,3 +48,6 @@ class Findings:
     open_since_ns: int  # no later trigger or piece starts before this
     in_progress: tuple[Trigger, ...] = ()  # with their votes so far
     rejections: tuple[Rejection, ...] = ()
+    # To watch: ratio over on_ratio, in the band where that is highest. Zero is a dead channel.
+    levels: tuple[Block, ...] = ()
+    judged_ns: int = 0  # the levels have come up to here

@@ -10,6 +10,7 @@ from rste.dsp.trigger import Findings
 from rste.messages.control import Status
 from rste.messages.detection import Scanned
 from rste.messages.samples import Samples, StreamBreak
+from rste.messages.scope import Glimpse
 from rste.task import Context, Task, handler
 from rste.times import to_iso, to_ns
 
@@ -57,6 +58,7 @@ class Detector(Task):
         blocks, self._until_ns = message.blocks, message.until_ns
         found = self._detection.feed(blocks, self._until_ns)
         self._take_stock(found)
+        self.bus.offer(Glimpse(blocks, found.levels, found.judged_ns, self._triggered))
         await self.bus.publish(
             Scanned(
                 blocks,
