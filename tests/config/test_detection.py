@@ -1,6 +1,10 @@
+from itertools import islice
+from pathlib import Path
+
 import pytest
 
-from rste.config.load import ConfigError, parse
+from rste.config.load import ConfigError, load, parse
+from rste.dsp.pipeline import Pipeline
 from tests.support.stations import rste
 
 SIM = '[sources.main]\nurl = "sim"\n'  # six sites at 100 Hz
@@ -47,3 +51,18 @@ async def test_rste_check_gives_the_line_and_the_reason(tmp_path, keys, reason):
     (tmp_path / "new.toml").write_text(f"{SIM}[detector]\n{keys}\n")
     done = await rste("check", "new.toml", check=False, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (1, f"rste: new.toml, line 4: detector.{reason}\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "nets"),
+    [("xdetect", ["east", "west"]), ("csio", [None]), ("miser", [None]), ("observatory", [None])],
+)
+def test_an_example_finds_the_simulated_earthquake_and_nothing_else(name, nets):
+    config = load(Path(__file__).parents[2] / "configs" / f"{name}.toml")
+    simulator, pipeline = config.sources["main"], Pipeline(config.detector.plan())
+    blocks = islice(simulator.blocks(config.station.code, 0, 1), 60)
+    found = [*(pipeline.feed([block], block.end_ns) for block in blocks), pipeline.close()]
+    triggers = [trigger for findings in found for trigger in findings.triggers]
+    assert sorted(trigger.net for trigger in triggers) == nets
+    arrival_ns = next(simulator.quakes(0)).arrival_ns("P")
+    assert all(abs(trigger.start_ns - arrival_ns) < 0.6e9 for trigger in triggers)
