@@ -41,5 +41,5 @@ def parse_tracking(report: str, now_s: float) -> tuple[Reading | None, str]:
     uncertainty_s = dispersion_s + delay_s / 2
     if leap == "Not synchronised" or fields[0] == _LOCAL_MODE:
         return None, leap
-    usable = isfinite(correction_s + uncertainty_s)
+    usable = uncertainty_s >= 0 and isfinite(correction_s + uncertainty_s)
     return Reading(-correction_s, uncertainty_s, now_s) if usable else None, leap

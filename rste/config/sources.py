@@ -12,7 +12,7 @@ from rste.errors import describe
 ENTRY_POINT_GROUP = "rste.sources"
 
 # Named, not imported, so that a station loads only the sources that it uses.
-_BUILT_IN = {
+KINDS = {
     "none": "rste.sources.base:Source",
     "sim": "rste.sources.sim:Simulator",
     "file": "rste.sources.file:FileSource",
@@ -52,10 +52,9 @@ class SourceSettings(Section):
                 raise SettingError("url", f"source {name} gives {min(both)} too; set a location")
 
 
-def _kind_of(scheme: str) -> type[SourceSettings]:
-    entries = {
-        name: EntryPoint(name, place, ENTRY_POINT_GROUP) for name, place in _BUILT_IN.items()
-    }
+def kind_of(scheme: str) -> type[SourceSettings]:
+    """The class of a built-in source, or of one that another package has registered."""
+    entries = {name: EntryPoint(name, place, ENTRY_POINT_GROUP) for name, place in KINDS.items()}
     if scheme not in entries:
         entries |= {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
     if scheme not in entries:
@@ -76,7 +75,7 @@ def _as_its_kind(table: Any) -> SourceSettings:
         raise ValueError('must be a table, as in [sources.main] with url = "sim" under it')
     if not isinstance(url := table.get("url"), str):
         raise SettingError("url", 'a source needs one, such as "sim" or "file:PATH"')
-    return _kind_of(re.split("[:?]", url)[0]).model_validate(table)
+    return kind_of(re.split("[:?]", url)[0]).model_validate(table)
 
 
 AnySource = Annotated[SerializeAsAny[SourceSettings], PlainValidator(_as_its_kind)]

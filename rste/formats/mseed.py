@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 RECORD_BYTES = 512
 _LONGEST_RECORD_BYTES = 1 << 20
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0]|MS\x03")
+_LONGEST_RECORD_S, _HIGHEST_RATE_HZ = 1e8, 1e9  # beyond these a rate is a damaged header
 _LONGEST_V2_BYTES = 1 << 16
 _BYTE_ORDERS: tuple[Literal["big", "little"], ...] = ("big", "little")
 # A fraction of 10000 ten-thousandths of a second, and the last one that is allowed.
@@ -207,7 +208,8 @@ def _storable_rate_hz(rate_hz: float) -> float:
 
 
 def _is_waveform(record: MS3Record) -> bool:
-    return record.samplecnt > 0 and record.samprate > 0 and record.encoding != DataEncoding.TEXT
+    has_rate = record.samplecnt / _LONGEST_RECORD_S < record.samprate < _HIGHEST_RATE_HZ
+    return record.samplecnt > 0 and has_rate and record.encoding != DataEncoding.TEXT
 
 
 def _choose_encoding(row: Block) -> tuple[str, DataEncoding]:

@@ -114,6 +114,11 @@ def test_a_zeroed_or_cut_off_record_costs_that_record_alone(spoil):
         assert content(kept) == content(mseed.decode(before) + mseed.decode(after))
 
 
+def test_a_record_whose_rate_would_end_it_in_centuries_is_skipped():
+    [record] = mseed.encode_records(noise(0, 1, ["XX.A..HHZ"]))
+    assert mseed.decode_record(record[:32] + b"\x80\x01\x80\x01" + record[36:]) is None
+
+
 def test_a_record_that_starts_in_second_60_is_read():
     [record] = mseed.encode_records(noise(-1, 1, ["XX.A..HHZ"]))
     assert record[24:27] == bytes([23, 59, 59])
