@@ -35,6 +35,7 @@ class Cut:
             cause=trigger.cause,
             net=trigger.net,
             trigger_time=to_iso(trigger.piece_start_ns),
+            trigger_end_time=to_iso(trigger.end_ns) if trigger.votes else None,
             start_time=to_iso(min((b.start_ns for b in blocks), default=trigger.piece_start_ns)),
             end_time=to_iso(max((b.time_ns(len(b) - 1) for b in blocks), default=trigger.end_ns)),
             channels=sorted({channel for block in blocks for channel in block.channels}),
