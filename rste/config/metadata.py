@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
-from rste import text
 from rste.config.section import BoxOnly, Section, SettingError
 from rste.errors import RsteError, describe
-from rste.formats import sensorlist, stationlist, stationxml
+from rste.formats import sensorlist, stationlist, stationxml, table
 from rste.sensors import Kind, Position, Response, Sensor
 
 if TYPE_CHECKING:
@@ -120,12 +119,6 @@ def read_sensors(path: Path) -> tuple[Sensor, ...]:
 
 @lru_cache(maxsize=1)
 def _read(path: Path, version: object) -> tuple[Sensor, ...]:
-    with path.open("rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
-    if len(data) > MAX_FILE_BYTES:
-        raise RsteError(f"{path}: a station file may hold at most {text.size(MAX_FILE_BYTES)}")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise RsteError(f"{path} is a workbook; save it as CSV")
-    source = text.decode(data)
+    source = table.read_text(path, MAX_FILE_BYTES)
     reader = {"<": stationxml, "{": sensorlist}.get(source.lstrip()[:1], stationlist)
     return tuple(reader.parse(source, str(path)))

@@ -4,7 +4,8 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,8 @@ from pathlib import Path
 from rste import text
 from rste.errors import RsteError
 
-_UNKNOWN = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+UNKNOWN = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_ASIDE = re.compile("#.*|total|sum", re.IGNORECASE | re.DOTALL)
 _HEADER_WITHIN_ROWS = 50
 _GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{3})+"
 
@@ -29,6 +31,13 @@ class Column:
 
 LATITUDE = Column("lat latdeg latitudedeg", 90, "NS")
 LONGITUDE = Column("lon long lng londeg longitudedeg", 360, "EW")
+
+
+@dataclass(frozen=True)
+class Layout:
+    mismatch: str  # what a file without its header is, as "not a list of sites"
+    columns: Mapping[str, Column]
+    needed: Sequence[Sequence[str]]  # the header has a column of each group
 
 
 @dataclass(frozen=True)
@@ -59,11 +68,9 @@ def blaming(place: str) -> Iterator[None]:
         raise RsteError(f"{place}: {error}") from None
 
 
-def parse(
-    source: str, name: str, columns: Mapping[str, Column], needed: Sequence[Sequence[str]]
-) -> list[Row]:
-    """The rows under the header, which must have one column of each group in `needed`."""
-    keys, body = _find_table(source, name, columns, needed)
+def parse(source: str, name: str, layout: Layout) -> list[Row]:
+    """The rows under the header."""
+    columns, (keys, body) = layout.columns, _find_table(source, name, layout)
     cells_by_place = {}
     for line, cells in body:
         place = f"{name}, line {line}"
@@ -72,7 +79,7 @@ def parse(
         cells_by_place[place] = {
             key: cell
             for key, cell in zip(keys, cells, strict=False)
-            if key and cell and not (columns[key].limit and cell.lower() in _UNKNOWN)
+            if key and cell and not (columns[key].limit and cell.lower() in UNKNOWN)
         }
     mark = _decimal_mark(list(cells_by_place.values()), columns)
     rows = []
@@ -85,8 +92,9 @@ def parse(
 
 
 def _find_table(
-    source: str, name: str, columns: Mapping[str, Column], needed: Sequence[Sequence[str]]
+    source: str, name: str, layout: Layout
 ) -> tuple[list[str | None], list[tuple[int, list[str]]]]:
+    columns, needed = layout.columns, layout.needed
     known = {h: k for k, c in columns.items() for h in (k.replace("_", ""), *c.headings.split())}
 
     def keys_of(cells: list[str]) -> list[str | None]:
@@ -94,7 +102,7 @@ def _find_table(
 
     lines = [
         "\n" if line.startswith("#") and line.count('"') % 2 else line  # a comment opens no quote
-        for line in io.StringIO(source)
+        for line in io.StringIO(unicodedata.normalize("NFKC", source))
     ]
     for delimiter in ",;\t| ":
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -105,15 +113,26 @@ def _find_table(
         for at, (_, header) in enumerate(table[:_HEADER_WITHIN_ROWS]):
             keys = keys_of(header)
             if all(set(group) & set(keys) for group in needed):
-                if twice := next((key for key in keys if key and keys.count(key) > 1), None):
-                    raise RsteError(f"{name}: two columns give the {twice}; remove one")
+                _check_header(header, keys_of, name)
                 return keys, [
                     (line, cells)
                     for line, cells in table[at + 1 :]
-                    if any(cells) and not cells[0].startswith("#") and keys_of(cells) != keys
+                    if any(cells) and not _ASIDE.fullmatch(cells[0]) and keys_of(cells) != keys
                 ]
     wanted = "; ".join(" or ".join(group) for group in needed)
-    raise RsteError(f"{name}: no row has the headings that are needed: {wanted}")
+    raise RsteError(f"{name} is {layout.mismatch}: no row has the headings {wanted}")
+
+
+def _check_header(
+    header: list[str], keys_of: Callable[[list[str]], list[str | None]], name: str
+) -> None:
+    keys = keys_of(header)
+    for heading, key in zip(header, keys, strict=True):
+        if key and keys.count(key) > 1:
+            raise RsteError(f"{name}: two columns give the {key}; remove one")
+        bare, others = re.subn(r"[\W_]*(km|ft|feet)\W*$", "", heading.lower())
+        if others and not key and (keys_of([bare])[0] or "").endswith("_m"):
+            raise RsteError(f"{name}: give the column {heading!r} in metres")
 
 
 def _decimal_mark(rows: list[dict[str, str]], columns: Mapping[str, Column]) -> str | None:
@@ -131,6 +150,8 @@ def _decimal_mark(rows: list[dict[str, str]], columns: Mapping[str, Column]) -> 
 
 def _number(key: str, column: Column, cell: str, mark: str | None) -> float:
     digits = re.sub(r"[\s°'\u2019]", "", cell.upper()).replace("\u2212", "-")
+    if unit := key.partition("_")[2].rpartition("_")[2]:
+        digits = digits.removesuffix(unit.upper())
     sign = 1
     if letters := column.hemispheres:
         if re.search(r"\d[°\s]+\d", cell):
