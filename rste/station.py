@@ -28,6 +28,7 @@ from rste.tasks.recorder import Recorder
 from rste.tasks.scope import Scope
 from rste.tasks.seedlink import SeedLinkServer
 from rste.tasks.spectra import Spectra
+from rste.tasks.threshold import Threshold
 from rste.tasks.trial import TrialTask
 from rste.tasks.warning import EarlyWarning
 from rste.tasks.watchdog import Watchdog
@@ -51,6 +52,7 @@ LIVE_TASKS: tuple[type[Task], ...] = (
     DiskLoop,
     SeedLinkServer,
     Spectra,
+    Threshold,
     Calibration,
     Health,
     Scope,

@@ -17,6 +17,7 @@ from rste.config.section import Kept, Section
 from rste.config.sources import AnySource
 from rste.config.spectra import SpectraSettings
 from rste.config.station import StationSettings, WatchdogSettings
+from rste.config.threshold import ThresholdSettings
 
 
 class Config(Section):
@@ -32,6 +33,7 @@ class Config(Section):
     seedlink: SeedLinkSettings = SeedLinkSettings()
     health: HealthSettings = HealthSettings()
     spectra: SpectraSettings = SpectraSettings()
+    threshold: ThresholdSettings = ThresholdSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     metadata: MetadataSettings = MetadataSettings()
     analysis: AnalysisSettings = AnalysisSettings()

@@ -1,0 +1,94 @@
+"""From counts to log(A/T), the amplitude over period in nm/s that a magnitude is made from.
+
+Ground velocity is an array of seconds x samples a second, with NaN where it is unknown.
+"""
+
+from collections.abc import Callable
+from math import ceil, log10, pi, sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, signal
+
+from rste.dsp.condition import Conditioner
+from rste.dsp.filters import Floats
+
+HIGHEST_SHARE_OF_RATE = 0.45
+
+Band = tuple[float, float]
+Response = Callable[[Floats], NDArray[np.complex128]]  # counts per m/s at frequencies in Hz
+
+_ORDER = 4
+_SAMPLES_PER_CYCLE = 16  # at the top of the band, so that delays can be whole samples
+_QUIETEST_DB = -178  # of acceleration: 10 dB under Peterson's low-noise model at 1 to 10 Hz
+_ODD_ELEMENT = 0.5  # log units from the array's median
+
+
+def grid_rate_hz(band: Band) -> int:
+    return ceil(_SAMPLES_PER_CYCLE * band[1])
+
+
+def settling_s(band: Band) -> float:
+    return 4 / min(band[0], band[1] - band[0])
+
+
+def ground_velocity(
+    counts: NDArray[Any],
+    rate_hz: float,
+    response: Response,
+    band: Band,
+    times_s: Floats,
+) -> Floats:
+    """Band-passed nm/s at times from the first sample, without spikes and flat stretches."""
+    conditioner = Conditioner(rate_hz)
+    steps, live = (rows[0, conditioner.delay_samples :] for rows in conditioner(counts[None])[:2])
+    if not live.any():
+        return np.full(times_s.shape, np.nan)
+    settling = ceil(settling_s(band) * rate_hz)
+    size = fft.next_fast_len(len(steps) + 2 * settling, real=True)
+    frequencies_hz = np.arange(1.0, size // 2 + 1) * rate_hz / size
+    above, below = signal.butter(_ORDER, band, "bandpass", analog=True)
+    gains = signal.freqs(above, below, frequencies_hz)[1] * 1e9 / response(frequencies_hz)
+    gains /= 1 - np.exp(-2j * pi * frequencies_hz / rate_hz)  # from steps back to samples
+    finer = ceil(grid_rate_hz(band) / rate_hz)
+    velocity = finer * fft.irfft(fft.rfft(steps, size) * np.r_[0, gains], finer * size)
+
+    numbers = np.arange(len(live))
+    settled = numbers - np.maximum.accumulate(np.where(live, -1, numbers)) > settling
+    places = times_s * rate_hz
+    known = np.interp(places, numbers, settled, left=0, right=0) == 1
+    return np.where(known, np.interp(places * finer, np.arange(len(velocity)), velocity), np.nan)
+
+
+def log_a_over_t(velocity: Floats) -> Floats:
+    """Of each second. For a sine, A/T is a quarter of the mean absolute velocity."""
+    return np.asarray(np.log10(np.maximum(np.abs(velocity).mean(axis=-1) / 4, 1e-9)))
+
+
+def typical(levels: Floats) -> float:
+    known = levels[~np.isnan(levels)]
+    return float(np.median(known)) if known.size else np.nan
+
+
+def quietest_level(band: Band) -> float:
+    """No ground is as still as this, so what reads less is a dead sensor or a wrong response."""
+    rms_nm_s = 1e9 * sqrt(10 ** (_QUIETEST_DB / 10) * (1 / band[0] - 1 / band[1])) / (2 * pi)
+    return log10(rms_nm_s * sqrt(2 / pi) / 4)
+
+
+def odd_elements(levels: Floats) -> NDArray[np.bool]:
+    """Those whose typical level is far from the others'. Of two, none can be outvoted."""
+    enough = np.count_nonzero(~np.isnan(levels)) >= 3
+    return np.asarray(enough & (np.abs(levels - typical(levels)) > _ODD_ELEMENT))
+
+
+def steer(velocities: Floats, delays_s: Floats, margin_s: int) -> Floats:
+    """A beam, less a margin at both ends. Unlike `fk.beam`, it lets elements come and go."""
+    rate_hz = velocities.shape[-1]
+    length = (velocities.shape[1] - 2 * margin_s) * rate_hz
+    firsts = np.rint((margin_s + delays_s.clip(-margin_s, margin_s)) * rate_hz).astype(int)
+    rows = np.array([v.ravel()[at : at + length] for v, at in zip(velocities, firsts, strict=True)])
+    counts = np.count_nonzero(~np.isnan(rows), axis=0)
+    mean = np.nansum(rows, axis=0) / np.where(counts, counts, np.nan)
+    return np.asarray(mean.reshape(-1, rate_hz))
