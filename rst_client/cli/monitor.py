@@ -1,20 +1,135 @@
 """Threshold monitoring."""
 
+import asyncio
 import math
 from pathlib import Path
 
 import click
 
+from rst_client.calling import call
+from rst_client.cli.export import cut_tables
+from rst_client.extras import require_analysis
 from rste import text
-from rste.errors import RsteError
-from rste.terminal import say
+from rste.errors import RsteError, describe
+from rste.fs import DiskFileSystem
+from rste.terminal import complain, say
+from rste.times import NS_PER_S
+from rste.when import parse_time, parse_window
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+_to_option = click.option("--to", type=_FOLDER, required=True, metavar="DIR", help="The archive.")
 
 
 @click.group()
 def monitor() -> None:
-    """How small an event could the network have seen, where, and when?"""
+    """How small an event could the network have seen, where, and when?
+
+    Get the stations' levels with `pull` or `ingest`, and then make the products with `run`.
+    """
+
+
+monitor.add_command(cut_tables)
+
+
+@monitor.command("pull")
+@click.argument("stations", nargs=-1, required=True, metavar="STATION...")
+@_to_option
+@click.option("--since", metavar="TIME", help="Take all from then on, and nothing earlier.")
+def pull_levels(stations: tuple[str, ...], to: Path, since: str | None) -> None:
+    """Bring the levels that stations have measured since the last pull."""
+    from rst_client.monitor import collect
+
+    since_s = parse_time(since) // NS_PER_S if since else None
+
+    async def pull(station: str) -> str:
+        async with call(station) as client:
+            haul = await collect.pull(client, DiskFileSystem(to), since_s)
+        cost = text.size(client.talk.driver.line_bytes)
+        return f"{haul}; {cost} on the line" if haul.beams else "nothing new"
+
+    failed = False
+    for station in stations:
+        try:
+            say(f"{station}: {asyncio.run(pull(station))}.")
+        except RsteError as error:
+            failed, reason = True, describe(error)
+            complain(reason if station in reason else f"{station}: {reason}")
+    if failed:
+        raise SystemExit(1)
+
+
+@monitor.command()
+@click.argument("files", nargs=-1, required=True, type=_FILE, metavar="FILE...")
+@_to_option
+@click.option("--stations", type=_FILE, help="Coordinates and responses: StationXML or CSV.")
+@click.option("--config", type=_FILE, help="A station's config, for [threshold] and [metadata].")
+def ingest(files: tuple[Path, ...], to: Path, stations: Path | None, config: Path | None) -> None:
+    """Measure levels from miniSEED files, as a station would."""
+    from rst_client.monitor import collect
+    from rste.config import Config, load
+    from rste.config.metadata import read_sensors, sensors_of
+    from rste.levels import summarise
+
+    settings = load(config) if config else Config()
+    sensors = sensors_of(settings, config and config.parent)
+    sensors += read_sensors(stations) if stations else ()
+    if not sensors:
+        raise RsteError("the channels need coordinates and responses; give them with --stations")
+    haul = asyncio.run(collect.ingest(files, settings, sensors, DiskFileSystem(to)))
+    problems = summarise(haul.problems)
+    for problem in problems:
+        complain(problem)
+    if not haul.beams:
+        unmatched = f"none matches {' or '.join(settings.threshold.channels)}"
+        raise RsteError(
+            f"no channel can be used: {'see above' if problems else unmatched}"
+        )
+    say(f"{to}: {haul}.")
+
+
+@monitor.command()
+@click.argument("archive", type=_FOLDER, metavar="DIR")
+@click.option("--config", type=_FILE, help="Targets and assumptions. Unset: the globe, and mb.")
+@click.option("--bulletin", "bulletins", type=_FILE, multiple=True, help="QuakeML or CSV.")
+@click.option("--start", metavar="TIME", help="Such as '2026-03-04 12:00' or '6h ago'; UTC.")
+@click.option("--end", metavar="TIME")
+@click.option("--force", is_flag=True, help="Make hours again even if nothing has changed.")
+def run(
+    archive: Path,
+    config: Path | None,
+    bulletins: tuple[Path, ...],
+    start: str | None,
+    end: str | None,
+    force: bool,
+) -> None:
+    """Make the maps, traces and tables of each hour that is new or has got more data.
+
+    They go into DIR/monitor/products, under the name of the config or else under `globe`.
+    """
+    require_analysis("matplotlib", "obspy")
+    from rst_client.monitor import bulletin, settings
+    from rst_client.monitor.products import Products, model_of
+
+    window = (
+        parse_window(start, end)
+        if start and end
+        else [parse_time(t) if t else None for t in (start, end)]
+    )
+    chosen = settings.load(config) if config else settings.Settings()
+    name, folder = (config.stem, config.parent) if config else ("globe", Path())
+    products = Products(archive, name, model_of(chosen, folder))
+    for station in products.unknown_stations:
+        complain(f"{config} names {station}, of which there are no levels")
+    files = [*(folder / file for file in chosen.bulletins), *bulletins]
+    events = [event for file in files for event in bulletin.read(file)]
+    if not (hours := products.hours(*(ns // NS_PER_S if ns else None for ns in window))):
+        raise RsteError(f"{archive} has no levels from that time")
+    made = 0
+    for hour in products.update(hours, events, force):
+        say(str(hour))
+        made += 1
+    say(f"{products.folder}: {text.count(made, 'hour')} made, {len(hours) - made} up to date.")
 
 
 @monitor.command()

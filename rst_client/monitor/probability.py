@@ -4,7 +4,7 @@ Station i sees magnitude m with the probability Phi((m - m_i) / sigma_i), whatev
 Stations lie along the first axis. One with m_i = +inf is absent, and one with -inf sees everything.
 """
 
-from math import ceil, log2
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,11 +12,12 @@ from scipy.special import ndtr, ndtri
 
 Magnitudes = NDArray[np.float32]
 
-# An hour of the global grid takes a billion values of Phi, so they come from a table.
+# An hour of the global grid takes Phi some 300 million times, so it comes from a table.
 _STEPS_PER_SIGMA = 4096
 _MIDDLE = 6 * _STEPS_PER_SIGMA
 _PHI = ndtr((np.arange(2 * _MIDDLE + 1) + 0.5 - _MIDDLE) / _STEPS_PER_SIGMA).astype(np.float32)
 _PHI[[0, -1]] = 0, 1
+_MOST_ROUNDS = 60
 
 
 def probability(
@@ -38,7 +39,7 @@ def threshold(
     sigmas: ArrayLike,
     stations: int,
     confidence: float,
-    tolerance: float = 0.004,
+    tolerance: float = 0.005,
 ) -> Magnitudes:
     """Where `probability` reaches the confidence; +inf if too few stations are present.
 
@@ -49,17 +50,46 @@ def threshold(
     if len(seen_at) < stations:
         return np.full(seen_at.shape[1:], np.inf, np.float32)
 
-    def reached_by_enough(chance: float) -> Magnitudes:
-        margins = np.asarray(ndtri(chance) * np.asarray(sigmas), np.float32)
-        return np.asarray(np.sort(seen_at.T + margins)[..., stations - 1].T)
-
+    sigmas = np.broadcast_to(sigmas, len(seen_at))
     # At `high` the best stations alone are enough. At `low` not even one of the rest is sure.
-    low = reached_by_enough(1 - (1 - confidence) ** (1 / len(seen_at)))
-    high = reached_by_enough(confidence ** (1 / stations))
+    low = _nth_lowest(seen_at, sigmas * ndtri(1 - (1 - confidence) ** (1 / len(seen_at))), stations)
+    high = _nth_lowest(seen_at, sigmas * ndtri(confidence ** (1 / stations)), stations)
     known = np.isfinite(high)
-    low = np.where(known, low, 0)
-    width = np.where(known, high, 0) - low
-    for _ in range(ceil(log2(max(width.max(initial=0) / 2 / tolerance, 1)))):
-        width /= 2
-        low += width * (probability(low + width, seen_at, sigmas, stations) < confidence)
-    return np.where(known, low + width / 2, high)
+
+    def excess(magnitude: Magnitudes) -> Magnitudes:
+        """In standard deviations, which grow almost in proportion to the magnitude."""
+        chance = probability(magnitude, seen_at, sigmas, stations)
+        return np.asarray(ndtri(chance.clip(0, 1)) - ndtri(confidence), np.float32)
+
+    root = _root(excess, np.where(known, low, 0), np.where(known, high, 0), tolerance)
+    return np.where(known, root, high)
+
+
+def _nth_lowest(seen_at: Magnitudes, margins: NDArray[np.float64], n: int) -> Magnitudes:
+    lowest = np.full((n, *seen_at.shape[1:]), np.inf, np.float32)
+    for magnitudes, margin in zip(seen_at, margins.tolist(), strict=True):
+        value = magnitudes + margin
+        for rank in range(n):
+            value, lowest[rank] = np.maximum(lowest[rank], value), np.minimum(lowest[rank], value)
+    return np.asarray(lowest[-1])
+
+
+def _root(
+    rising: Callable[[Magnitudes], Magnitudes], low: Magnitudes, high: Magnitudes, tolerance: float
+) -> Magnitudes:
+    """By secants, or by halving where they leave the bounds."""
+    at = np.asarray((low + high) / 2, np.float32)
+    last_at = last_value = np.full_like(at, np.nan)
+    moving = np.ones(at.shape, bool)
+    for _ in range(_MOST_ROUNDS):
+        value = rising(at)
+        low, high = np.where(value < 0, at, low), np.where(value < 0, high, at)
+        with np.errstate(all="ignore"):
+            slope = (value - last_value) / (at - last_at)
+            guess = at - value / slope
+        usable = np.isfinite(slope) & (low <= guess) & (guess <= high)
+        last_at, last_value = at, value
+        at = np.where(moving, np.where(usable, guess, (low + high) / 2), at)
+        if not (moving := np.abs(at - last_at) > tolerance).any():
+            break
+    return at

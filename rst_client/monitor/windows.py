@@ -1,0 +1,41 @@
+"""The loudest and the mean level of a trace in millions of windows."""
+
+from math import log
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from rst_client.monitor.probability import Magnitudes
+from rste.formats.levels import HOUR_S
+
+Seconds = NDArray[np.intp]
+
+
+class Windows:
+    """Each target has a window, which moves on by a step at a time for an hour."""
+
+    def __init__(
+        self, levels: Magnitudes, firsts_s: Seconds, lengths_s: Seconds, step_s: int
+    ) -> None:
+        def stepping(series: NDArray[Any]) -> NDArray[Any]:
+            return sliding_window_view(series, HOUR_S - step_s + 1, axis=-1)[..., ::step_s]
+
+        self._firsts_s, self._lengths_s, down = firsts_s, lengths_s, np.isnan(levels)
+        # Row n has the maxima over 2**n seconds, and two of them cover any window.
+        maxima = [np.where(down, np.inf, levels)]
+        while 2 * (half := 2 ** (len(maxima) - 1)) <= lengths_s.max():
+            maxima.append(np.maximum(maxima[-1], np.roll(maxima[-1], -half)))
+        self._maxima = stepping(np.array(maxima))
+        self._sums = stepping(np.r_[0, np.cumsum(np.where(down, 0, 10**levels), dtype=float)])
+
+    def loudest_and_mean(self, targets: NDArray[np.intp]) -> Magnitudes:
+        """2 x targets x steps. Any down time gives +inf, since the signal may be just there."""
+        firsts, lengths = self._firsts_s[targets], self._lengths_s[targets]
+        orders, ends = np.log2(lengths).astype(np.intp), firsts + lengths
+        loudest = np.maximum(self._maxima[orders, firsts], self._maxima[orders, ends - 2**orders])
+        mean = (self._sums[ends] - self._sums[firsts]).astype(np.float32)
+        mean /= lengths[:, None].astype(np.float32)
+        mean[np.isinf(loudest)] = np.inf
+        return np.array([loudest, np.log(mean) / log(10)])
