@@ -77,4 +77,4 @@ def _flaw(runs: Sequence[Block], drive: Drive) -> str:
         return "the channel is dead"
     peak = np.abs(counts).max()
     at_limit = peak in _CONVERTER_LIMITS and np.sum(np.abs(counts) == peak) > 1
-    return "clipped; lower the amplitude" if at_limit else ""
+    return "clipped, so lower the amplitude" if at_limit else ""

@@ -31,6 +31,7 @@ class Spectra(Task):
         super().__init__(context)
         self._open: dict[_Key, list[Block]] = defaultdict(list)
         self._latest: dict[str, Minute] = {}
+        self._broken_off = False
         self._resume = True
         self._failing = False
 
@@ -49,6 +50,8 @@ class Spectra(Task):
     async def on_samples(self, message: Samples) -> None:
         if not self.config.spectra.channels:
             return
+        if self._broken_off:  # the channels may be others now
+            self._latest, self._broken_off = {}, False
         until_ns = message.until_ns
         for block in message.blocks:
             until_ns = max(until_ns, block.start_ns - _LONGEST_WAIT_NS)
@@ -59,6 +62,7 @@ class Spectra(Task):
     @handler
     async def on_stream_break(self, message: StreamBreak) -> None:
         await self.finish()
+        self._broken_off = True
 
     @handler
     async def on_get_spectra(self, message: GetSpectra) -> tuple[Minute, ...]:

@@ -16,7 +16,7 @@ from rste.config import parse
 from rste.dsp import bands
 from rste.errors import RsteError
 from rste.formats import mseed
-from rste.messages.samples import Samples
+from rste.messages.samples import Samples, StreamBreak
 from rste.tasks.spectra import Spectra
 from tests.support.archive import CHANNELS, at, bench, noise
 from tests.support.outside import shared
@@ -92,6 +92,15 @@ async def test_a_torn_row_and_new_bands_within_the_hour_lose_no_other_row(tmp_pa
     file.write_text(file.read_text().replace("spectra 1", "spectra 2"))
     with pytest.raises(RsteError, match="needs a newer release"):
         stored(tmp_path)
+
+
+async def test_the_latest_minute_outlasts_a_stop_but_not_a_change_of_channels(tmp_path):
+    async with bench(tmp_path, "", [Spectra]) as station:
+        await station.feed(noise(0, 30))
+        await station.bus.publish(StreamBreak())
+        assert "HHE,30," in await station.command("spectra")
+        await station.feed(sine(60, 60))
+        assert "HHE" not in await station.command("spectra")
 
 
 async def test_the_oldest_files_make_room(tmp_path):
