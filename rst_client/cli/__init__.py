@@ -17,5 +17,6 @@ def main() -> None:
 
     STATION is tcp://HOST:PORT, tls://HOST:PORT, serial:///dev/ttyUSB0?baud=9600 or
     modem:///dev/ttyS0?number=5551234, or a name from `rst stations`. The user is `operator`,
-    unless the URL has user=NAME or RSTE_USER is set. The password is taken from RSTE_PASSWORD, or asked for.
+    unless the URL has user=NAME or RSTE_USER is set. The password is the one saved for the name,
+    or RSTE_PASSWORD, or is asked for.
     """

@@ -1,12 +1,12 @@
 """The answering end's check of a caller."""
 
-import asyncio
 import logging
 import secrets
-import time
+from asyncio import Lock, sleep, to_thread
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from time import monotonic
 
 from scramp import ScramException, ScramMechanism
 
@@ -26,7 +26,7 @@ _MOST_PLACES = 1000
 
 @dataclass
 class _Record:
-    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    turn: Lock = field(default_factory=Lock)
     failures: int = 0
     failed_s: float = 0.0
 
@@ -48,7 +48,7 @@ class Doorman:
         """A stock Kermit's REMOTE LOGIN."""
         name, password, *_ = (*request.arguments, "")
         async with self._turn(link):
-            accepted = await asyncio.to_thread(users.verifier(name).accepts, password)
+            accepted = await to_thread(users.verifier(name).accepts, password)
             if not accepted or not (user := users.find(name)):
                 raise WrongPasswordError(name)
         await talk.send(Done(f"logged in as {user.name} ({user.role})"))
@@ -87,16 +87,16 @@ class Doorman:
         if len(self._records) > _MOST_PLACES:
             del self._records[next(iter(self._records))]
         async with record.turn:
-            since_s = time.monotonic() - record.failed_s
+            since_s = monotonic() - record.failed_s
             if since_s > _FORGIVEN_AFTER_S:
                 record.failures = 0
             if record.failures:
                 delay_s = min(FIRST_DELAY_S * 2 ** min(record.failures - 1, 10), _LONGEST_DELAY_S)
-                await asyncio.sleep(delay_s - since_s)
+                await sleep(delay_s - since_s)
             try:
                 yield
             except WrongPasswordError as error:
                 log.warning("wrong password for %r from %s", error.name[:40], link.peer)
                 self.failures += 1
-                record.failures, record.failed_s = record.failures + 1, time.monotonic()
+                record.failures, record.failed_s = record.failures + 1, monotonic()
                 raise

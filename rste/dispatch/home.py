@@ -5,7 +5,6 @@ import hashlib
 import io
 import time
 from collections.abc import Iterable
-from contextlib import suppress
 
 from rste.calls.client import Client
 from rste.calls.conversation import Attachment
@@ -156,11 +155,21 @@ class HomeCall:
             left_s = until_s - time.monotonic()
             if left_s <= 0 or not self._ledger.allowance_bytes(settings, time.time_ns()):
                 return False
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._news.wait(), min(left_s, _LINGERING_ORDERS_S))
+            await self._rest(min(left_s, _LINGERING_ORDERS_S))
             await self._check_in()
             await self._take_orders()
         return True
+
+    async def _rest(self, most_s: float) -> None:
+        """Until there is news, the centre has an order, or the line is gone."""
+        waits = self._news.wait(), self._client.talk.driver.stir()
+        tasks = [asyncio.create_task(wait) for wait in waits]
+        try:
+            await asyncio.wait(tasks, timeout=most_s, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)  # the next request meets them
 
     def _count_bytes(self) -> None:
         line_bytes = self._client.talk.driver.line_bytes

@@ -95,6 +95,10 @@ class Driver:
         """Wait until all is confirmed, or the other end has something new to say."""
         await self._until(lambda: not self.connection.busy or bool(self.connection.inbox))
 
+    async def stir(self) -> None:
+        """Wait until the other end has something to say."""
+        await self._until(lambda: bool(self.connection.inbox))
+
     async def _until(self, condition: Callable[[], bool]) -> None:
         while True:
             if self._call != self.connection.calls:

@@ -30,10 +30,11 @@ class Link:
         return await self.reader.read(READ_BYTES)
 
     def write(self, data: bytes) -> None:
+        if self.writer.is_closing():
+            return
         if self.writer.transport.get_write_buffer_size() > _MOST_UNSENT_BYTES:
             raise ConnectionError("the other end does not read what it asks for")
-        if not self.writer.is_closing():
-            self.writer.write(data)
+        self.writer.write(data)
 
     async def hang_up(self) -> None:
         """End the call. A serial port stays open for the next one."""
@@ -41,7 +42,8 @@ class Link:
             await self.close()
 
     async def close(self) -> None:
-        self.writer.close()
+        if not self.writer.is_closing():  # a TLS transport breaks if it is closed twice
+            self.writer.close()
         try:
             with suppress(OSError):
                 await asyncio.wait_for(asyncio.shield(self.writer.wait_closed()), _CLOSE_S)

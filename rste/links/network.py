@@ -53,8 +53,11 @@ async def serve(
 
 def _link(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, address: Address) -> Link:
     host = (writer.get_extra_info("peername") or ("0.0.0.0",))[0]
-    is_private = ipaddress.ip_address(host).is_loopback
-    return Link(reader, writer, host, True, is_private, address.seven_bit)
+    return Link(reader, writer, host, True, _is_loopback(host), address.seven_bit)
+
+
+def _is_loopback(host: str) -> bool:
+    return ipaddress.ip_address(host).is_loopback
 
 
 def _reason(error: Exception) -> str:

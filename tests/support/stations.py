@@ -10,7 +10,10 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from rst_client.calling import Station
 from rste import folder, station
+from rste.calls.client import Credentials, calling
+from rste.links.address import Address
 from rste.mailbox import Bus
 from rste.messages.control import RunCommand
 from rste.task import Context
@@ -51,6 +54,10 @@ class Live:
     async def command(self, line, user=OPERATOR):
         return await (await self.bus.request(RunCommand(line, user)))
 
+    async def push(self, settings):
+        (self.folder / "files/new.toml").write_text(settings)
+        return await self.command("config activate new.toml")
+
 
 def make_folder(path, settings=""):
     """A station folder with these settings, and a TCP listener unless they have a [line]."""
@@ -70,6 +77,11 @@ async def live_station(path, settings="", extra_tasks=()):
         live = Live(path, context, watchdog, "".join(context.config.line.listen[:1]))
         await live.command("status")  # every task has started once it answers
         yield live
+
+
+def dial(url, user="operator", password=PASSWORD):
+    """Call a station from this event loop, as `rst` does."""
+    return calling(Address.parse(url), Credentials(user, password), Station)
 
 
 async def run(*arguments, check=True, env=None, **options):

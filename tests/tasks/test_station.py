@@ -41,11 +41,6 @@ def listener():
     return type("Listener", (Listener,), {"heard": []})
 
 
-async def push(live, settings):
-    (live.folder / "files/new.toml").write_text(settings)
-    return await live.command("config activate new.toml")
-
-
 async def test_a_simulated_earthquake_triggers_at_its_p_wave(tmp_path):
     async with live_station(tmp_path, SIM) as live:
         event = (await until(lambda: stored(live).all()))[0]
@@ -62,7 +57,7 @@ async def test_a_new_config_drops_no_sample(tmp_path):
     ear = listener()
     async with live_station(tmp_path, SIM, [ear]) as live:
         await until(lambda: ear.heard)
-        assert "changed: detector" in await push(live, "[detector]\nhold_s = 4\n")
+        assert "changed: detector" in await live.push("[detector]\nhold_s = 4\n")
         before = len(ear.heard)
         await until(lambda: len(ear.heard) > before + 2)
     assert all(a.end_ns == b.start_ns for a, b in zip(ear.heard, ear.heard[1:], strict=False))
@@ -71,7 +66,7 @@ async def test_a_new_config_drops_no_sample(tmp_path):
 async def test_a_pushed_rate_reaches_the_source_and_rolls_back(tmp_path):
     ear = listener()
     async with live_station(tmp_path, SIM, [ear]) as live:
-        await push(live, SIM + "rate_hz = 200\n")
+        await live.push(SIM + "rate_hz = 200\n")
         await until(lambda: ear.heard and ear.heard[-1].rate_hz == 200)
         await live.command("config rollback")
         await until(lambda: ear.heard[-1].rate_hz == 100)
@@ -82,7 +77,7 @@ async def test_a_bad_config_leaves_the_running_one(tmp_path):
     async with live_station(tmp_path, SIM) as live:
         before = await live.command("config")
         with pytest.raises(RsteError, match=r"line 2: recorder.pre_evnt_s: .* pre_event_s"):
-            await push(live, "[recorder]\npre_evnt_s = 4\n")
+            await live.push("[recorder]\npre_evnt_s = 4\n")
         assert await live.command("config") == before == (tmp_path / "station.toml").read_text()
 
 

@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import pytest
+
+from rste.config import ConfigError, load, parse
+from rste.config.remote import merge
+
+CLEAN = '[station]\ndescription = "Zürich – north"\n\n[recorder]\npre_event_s = 7\n'  # noqa: RUF001
+EXAMPLES = sorted((Path(__file__).parents[2] / "configs").glob("*.toml"))
+ON_THE_BOX = """
+[sources.main]
+url = "file:/data/a.mseed"
+
+[line]
+listen = ["serial:///dev/own-port", "tcp://127.0.0.1:1649"]
+"""
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
+def test_every_example_loads(path):
+    assert load(path) != parse("", "empty")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_config_loads_however_it_was_saved(tmp_path, encoding):
+    (tmp_path / "a.toml").write_bytes(CLEAN.replace("\n", "\r\n").encode(encoding))
+    assert load(tmp_path / "a.toml") == parse(CLEAN, "clean")
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("\n[recorder]\npre_evnt_s = 1", "line 3: recorder.pre_evnt_s: .*did you mean pre_event_s"),
+        ("[detecter]\n", "line 1: detecter: .*did you mean detector"),
+        ('[recorder]\npre_event_s = "long"', "line 2: recorder.pre_event_s: must be of type num"),
+        ("[recorder]\npre_event_s = nan", "line 2: recorder.pre_event_s"),
+        ("[recorder]\npre_event_s = 1,5", "line 2: not TOML"),
+        ('[line]\nlisten = ["1649"]', "line 2: line.listen: '1649' is not a line"),
+        ("recorder = 3", r"must be a table, as in \[recorder\]"),
+        ("format = 2", "line 1: format"),
+        ("a = " + "[" * 5000, "nested too deeply"),
+    ],
+)
+def test_a_refusal_has_line_key_and_reason(source, message):
+    with pytest.raises(ConfigError, match=message):
+        parse(source, "a.toml")
+
+
+def test_an_oversized_config_is_refused(tmp_path):
+    (tmp_path / "a.toml").write_text("#" * 300_000)
+    with pytest.raises(ConfigError, match="at most 256"):
+        load(tmp_path / "a.toml")
+
+
+def pushed(source):
+    return merge(source, "new.toml", ON_THE_BOX, parse(ON_THE_BOX, "running"))
+
+
+def test_a_push_keeps_the_sources_and_lines_that_it_leaves_out():
+    merged, running = pushed(CLEAN), parse(ON_THE_BOX, "running")
+    assert (merged.config.sources, merged.config.line) == (running.sources, running.line)
+    assert parse(merged.source, "stored") == merged.config
+
+
+def test_a_push_cannot_drop_the_boxs_own_port():
+    listen = pushed('[line]\nlisten = ["tls://127.0.0.1:2"]').config.line.listen
+    assert listen == ["tls://127.0.0.1:2", "serial:///dev/own-port"]
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        '[sources.main]\nurl = "file:/etc/shadow"',
+        '[sources.other]\nurl = "file:/etc/shadow"',
+        '[line]\nlisten = ["serial:///dev/sda"]',
+        '[dispatcher]\ncall = ["modem:///etc/passwd?number=1"]',
+    ],
+)
+def test_a_push_cannot_name_a_local_path(source):
+    with pytest.raises(ConfigError, match=r"line 2: .* only on the box"):
+        pushed(source)

@@ -1,0 +1,19 @@
+import random
+
+from rste.links.address import Address
+from rste.links.port import open_port
+from tests.support.stations import until
+from tests.support.wires import Pty
+
+
+async def test_a_full_port_holds_up_nothing_and_loses_nothing(caplog):
+    pty, heard = Pty(), bytearray()
+    port = await open_port(Address.parse(f"serial://{pty.path}"))
+    pieces = [random.Random(seed).randbytes(1024) for seed in range(200)]
+    for piece in pieces:
+        port.write(piece)
+    pty.on_data(heard.extend)
+    await until(lambda: heard == b"".join(pieces))
+    await port.close()
+    pty.close()
+    assert not caplog.records
