@@ -4,15 +4,74 @@ from pathlib import Path
 
 import click
 
+from rst_client.extras import require_analysis
 from rste import text
 from rste.errors import RsteError
 from rste.fs import DiskFileSystem
 from rste.terminal import complain, say
 
+_FORMATS = ("segy", "suds", "seisan", "sac", "css", "quakeml", "stationxml", "csv", "mat")
+_WRITTEN_BY_OBSPY = ("segy", "sac", "quakeml", "stationxml")
+_STYLES = ("event", "xdetect", "miser", "csio")
 _PATH = click.Path(path_type=Path)
 _to_option = click.option(
     "--to", type=click.Path(file_okay=False, path_type=Path), required=True, metavar="DIR"
 )
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--format", "format_name", type=click.Choice(_FORMATS, False), required=True)
+@_to_option
+@click.option(
+    "--names",
+    type=click.Choice(_STYLES, False),
+    default="event",
+    show_default=True,
+    help="The event's own, or YYMMDDNN, Xyyyydddhhmmss or ddmmyyhhmmss.",
+)
+@click.option("--stations", type=_PATH, metavar="FILE", help="A CSV station list or StationXML.")
+@click.option("--channels", multiple=True, metavar="PATTERN", help="Only these, such as 'HH?'.")
+@click.option("--automatic", is_flag=True, help="Leave out the analyst's corrections.")
+@click.option(
+    "--round", "may_round", is_flag=True, help="Let SAC and SEG-Y round samples to 32-bit floats."
+)
+def export(
+    files: tuple[str, ...],
+    format_name: str,
+    to: Path,
+    names: str,
+    stations: Path | None,
+    channels: tuple[str, ...],
+    automatic: bool,
+    may_round: bool,
+) -> None:
+    """Write events in another program's format, and list the files written.
+
+    FILE is an event's NAME.mseed or NAME.json, any miniSEED file, or a folder of them. For
+    stationxml it may also be a STATION. What a format cannot hold is split or refused.
+    """
+    if format_name == "stationxml" and names != "event":
+        raise click.UsageError("StationXML is named after its station; leave out --names.")
+    if format_name in _WRITTEN_BY_OBSPY:
+        require_analysis("obspy")
+    from rst_client.export.job import Export
+    from rste.config.metadata import read_sensors
+
+    job = Export(
+        format_name,
+        to,
+        on_written=say,
+        on_refused=complain,
+        style=names,
+        sensors=read_sensors(stations) if stations else (),
+        channels=[pattern for listed in channels for pattern in listed.split(",")],
+        automatic=automatic,
+        may_round=may_round,
+    )
+    job.run(files)
+    if job.refused:
+        raise SystemExit(1)
 
 
 @click.command("cut-tables")

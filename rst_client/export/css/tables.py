@@ -12,7 +12,6 @@ from rste.errors import RsteError
 from rste.times import to_datetime, to_ns
 
 MAX_TABLE_BYTES = 500_000_000
-NO_END_S = 9999999999.999
 
 # name:type and width, where s is text, i an integer, f a real and t a time; then any unusual null.
 _LAYOUTS = {

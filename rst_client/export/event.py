@@ -1,0 +1,76 @@
+"""What every format is given."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rste.block import Block, site_of
+from rste.errors import RsteError
+from rste.formats.report import Pick, Report, Site
+from rste.sensors import Response, Sensor, describe_channel
+from rste.times import from_iso
+
+AMPLITUDE = "A"  # the phase of an analyst's amplitude reading, which is no onset
+
+Files = dict[str, bytes]  # by name
+
+
+@dataclass(frozen=True)
+class Event:
+    """A waveform, a report, or both."""
+
+    name: str
+    traces: Sequence[Block]  # each a run of one channel, by channel and then by time
+    sensors: Sequence[Sensor] = ()  # later entries win
+    report: Report | None = None  # with the analyst's corrections
+    automatic: Report | None = None  # without them
+
+    @property
+    def time_ns(self) -> int:
+        if self.report:
+            return from_iso(self.report.trigger_time)
+        return min(trace.start_ns for trace in self.traces)
+
+    @property
+    def picks(self) -> list[Pick]:
+        return self.report.picks if self.report else []
+
+    @property
+    def is_corrected(self) -> bool:
+        return self.report != self.automatic
+
+    def sensor(self, channel: str) -> Sensor:
+        return describe_channel(self.sensors, channel, self.time_ns)
+
+    def is_manual(self, pick: Pick) -> bool:
+        """Whether an analyst set or moved it. Relocating changes only its residual."""
+        automatic = self.automatic.picks if self.automatic else []
+        onsets = {(other.channel, other.phase, from_iso(other.time)) for other in automatic}
+        return (pick.channel, pick.phase, from_iso(pick.time)) not in onsets
+
+    def site_measures(self, pick: Pick) -> Site:
+        """What was measured at a site as a whole goes with the site's first onset."""
+        site = site_of(pick.channel)
+        own = (p for p in self.picks if site_of(p.channel) == site and p.phase != AMPLITUDE)
+        is_first = pick is min(own, key=lambda other: from_iso(other.time), default=None)
+        measured = self.report.sites if self.report and is_first else []
+        return next((found for found in measured if found.site == site), Site(site=site))
+
+
+def codes_of(channel: str) -> list[str]:
+    """Network, station, location and channel."""
+    if len(codes := channel.split(".")) != 4:
+        raise RsteError(f"{channel[:40]!r} is not NET.STA.LOC.CHA")
+    return codes
+
+
+def longitude_of(degrees: float) -> float:
+    """From -180 to 180; station lists may count on to 360."""
+    return degrees - 360 if degrees > 180 else degrees
+
+
+def normalization(response: Response) -> float:
+    """A0: the factor that brings the poles and zeros to 1 at the response's frequency."""
+    s = 1j * math.tau * response.frequency_hz
+    poles, zeros = (math.prod(s - root for root in r) for r in (response.poles, response.zeros))
+    return abs(poles / zeros)

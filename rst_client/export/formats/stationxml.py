@@ -1,0 +1,89 @@
+"""FDSN StationXML: the channels of one station, in each epoch from which there are samples."""
+
+import io
+
+from obspy import UTCDateTime
+from obspy.core import inventory as xml
+
+from rst_client.export import columns
+from rst_client.export.event import Event, Files, codes_of, longitude_of, normalization
+from rst_client.export.names import Names
+from rste import __version__
+from rste.block import Block, matches
+from rste.errors import RsteError
+from rste.sensors import Response, Sensor, describe_channel
+
+_UNITS = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s**2"}
+
+Epoch = tuple[int | None, int | None]
+
+
+def encode(event: Event, names: Names) -> Files:
+    latest = {(t.channels, _epoch(event, t)): t for t in event.traces}
+    channels = [_channel(event, trace, epoch) for (_, epoch), trace in latest.items()]
+    network, code, _, _ = codes_of(event.traces[0].channels[0])
+    place = channels[0].latitude, channels[0].longitude, channels[0].elevation
+    station = xml.Station(code, *place, channels, site=xml.Site(code))
+    networks = [xml.Network(network, [station])]
+    file = io.BytesIO()
+    inventory = xml.Inventory(networks, "RSTE", module=f"RSTE {__version__}", module_uri=None)
+    inventory.write(file, "STATIONXML")
+    return {names.file("xml"): file.getvalue()}
+
+
+def _epoch(event: Event, trace: Block) -> Epoch:
+    """The time around a trace's start in which nothing that is known of its channel changes."""
+    own = (sensor for sensor in event.sensors if matches(trace.channels[0], [sensor.channels]))
+    changes_ns = {at for sensor in own for at in (sensor.start_ns, sensor.end_ns) if at is not None}
+    return (
+        max((at for at in changes_ns if at <= trace.start_ns), default=None),
+        min((at for at in changes_ns if at > trace.start_ns), default=None),
+    )
+
+
+def _channel(event: Event, trace: Block, epoch: Epoch) -> xml.Channel:
+    channel = columns.word(trace.channels[0], 40, "channel").strip()
+    sensor = describe_channel(event.sensors, channel, trace.start_ns)
+    if sensor.latitude is None or sensor.longitude is None:
+        raise RsteError(
+            f"StationXML needs the latitude and longitude of {channel}; give them with --stations,"
+            " or under [metadata] in the station's config"
+        )
+    _, _, location, code = codes_of(channel)
+    start, end = (None if at is None else UTCDateTime(ns=at) for at in epoch)
+    unknown = "The elevation is unknown, and given as 0 since the format demands one."
+    return xml.Channel(
+        code,
+        location,
+        sensor.latitude,
+        longitude_of(sensor.longitude),
+        sensor.elevation_m or 0,
+        depth=0,
+        azimuth=sensor.azimuth_deg and sensor.azimuth_deg % 360,
+        dip=sensor.dip_deg,
+        sample_rate=trace.rate_hz,
+        start_date=start,
+        end_date=end,
+        comments=[xml.Comment(unknown)] if sensor.elevation_m is None else [],
+        response=sensor.response and _response(sensor, sensor.response),
+    )
+
+
+def _response(sensor: Sensor, response: Response) -> xml.Response | None:
+    """One stage, from ground motion to counts."""
+    if not (unit := _UNITS.get(sensor.kind or "")):
+        return None
+    gain = response.sensitivity, response.frequency_hz
+    stage = xml.PolesZerosResponseStage(
+        1,
+        *gain,
+        unit,
+        "count",
+        "LAPLACE (RADIANS/SECOND)",
+        response.frequency_hz,
+        list(response.zeros),
+        list(response.poles),
+        normalization_factor=normalization(response),
+    )
+    overall = xml.InstrumentSensitivity(*gain, unit, "count")
+    return xml.Response(instrument_sensitivity=overall, response_stages=[stage])

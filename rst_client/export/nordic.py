@@ -1,0 +1,127 @@
+"""The S-file of a SEISAN export, in the Nordic2 format, whose picks have whole channel codes.
+
+ObsPy 1.5 is not used for it, since it writes an origin at 5.05 s as 5.5 s.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+
+from rst_client.export.columns import real, word
+from rst_client.export.event import AMPLITUDE, Event, Files, codes_of
+from rst_client.export.fitting import round_ns
+from rst_client.export.names import Names
+from rste.errors import RsteError
+from rste.formats.report import Origin, Pick, Report
+from rste.times import from_iso, to_datetime
+
+_PHASE_HEADINGS = " STAT COM NTLO IPHASE   W HHMM SS.SSS   PAR1  PAR2 AGA OPE  AIN  RES W  DIS CAZ"
+_DISTANCES = {"regional": "R", "distant": "D"}
+_MAGNITUDE_TYPES = {"ML": "L", "Md": "C"}
+_FIRST_MOTIONS = {"up": "C", "down": "D", None: " "}
+
+
+def encode(event: Event, names: Names, waveform_files: Sequence[str]) -> Files:
+    if not (report := event.report):
+        return {}
+    # Picks have no date of their own, so without an origin the header has the earliest time.
+    others = [report.trigger_time, *(pick.time for pick in report.picks)]
+    start = _moment(report.origin.time) if report.origin else min(map(_moment, others))
+    distance = _DISTANCES.get(report.event_class or "", "L")
+    name, known_as = _name(names, start, distance)
+    lines = [
+        (_header(report, start, distance), "1"),
+        *(_origin_lines(report.origin, start) if report.origin else ()),
+        (
+            f" ACTION:NEW {start:%y-%m-%d %H:%M} OP:RSTE STATUS:{'':15}ID:{known_as:%Y%m%d%H%M%S}",
+            "I",
+        ),
+        *((f" {word(file, 78, 'file name')}", "6") for file in waveform_files),
+        (f" RSTE {ascii(event.name)[1:-1]:.73}", "3"),
+        (_PHASE_HEADINGS, "7"),
+        *((line, " ") for pick in report.picks for line in _readings(event, pick, start)),
+        ("", " "),
+    ]
+    return {name: "".join(f"{line:79}{kind}\n" for line, kind in lines).encode()}
+
+
+def padded_codes(channel: str) -> list[str]:
+    """Network, station, location and channel, with the component in the channel's third place."""
+    network, station, location, code = codes_of(channel)
+    code = code[:-1].ljust(2) + code[-1:]
+    widths = {"network": 2, "station": 5, "location": 2, "channel": 3}
+    codes = zip((network, station, location, code), widths.items(), strict=True)
+    return [word(value, width, what) for value, (what, width) in codes]
+
+
+def _moment(time: str) -> datetime:
+    return to_datetime(round_ns(from_iso(time), 1_000_000))
+
+
+def _name(names: Names, start: datetime, distance: str) -> tuple[str, datetime]:
+    """As in SEISAN, a second event of that second takes the next, and relocating renames none."""
+    if names.style != "event":
+        return names.file("nor"), start
+    moments = (start + timedelta(seconds=later) for later in range(1000))
+    name = names.claim((f"{m:%d-%H%M-%S}{distance}.S{m:%Y%m}" for m in moments), "S-file")
+    return name, datetime.strptime(name[:10] + name[13:], "%d-%H%M-%S%Y%m")
+
+
+def _date(moment: datetime) -> str:
+    return f" {moment.year:4} {moment.month:2}{moment.day:2} {moment:%H%M} {moment.second:2}"
+
+
+def _header(report: Report, start: datetime, distance: str) -> str:
+    place, rms = " " * 20, " " * 4
+    if origin := report.origin:
+        place = real(origin.latitude, 7, 3) + real(origin.longitude, 8, 3)
+        place, rms = place + real(origin.depth_km, 5, 1), real(origin.rms_s, 4, 2)
+    stations = len({codes_of(pick.channel)[1] for pick in report.picks})
+    sizes = [
+        (m.value, _MAGNITUDE_TYPES[m.type]) for m in report.magnitudes if m.type in _MAGNITUDE_TYPES
+    ]
+    magnitudes = "".join(f"{real(value, 4, 1)}{kind}   " for value, kind in sizes[:3])
+    tenths = start.microsecond // 100_000
+    return (
+        f"{_date(start)}.{tenths} {distance} {place}{'':5}{min(stations, 999):3}{rms}{magnitudes}"
+    )
+
+
+def _origin_lines(origin: Origin, start: datetime) -> Iterator[tuple[str, str]]:
+    """The origin again with more digits, and its errors."""
+    place = f"{real(origin.latitude, 9, 5)} {real(origin.longitude, 10, 5)}"
+    rest = f"{real(origin.depth_km, 8, 3)} {real(origin.rms_s, 6, 3)}"
+    yield f"{_date(start)}.{start.microsecond // 1000:03} {place} {rest}", "H"
+    if error := origin.error:
+        sin, cos = (f(math.radians(error.azimuth_deg)) for f in (math.sin, math.cos))
+        north_km = math.hypot(error.major_km * cos, error.minor_km * sin)
+        east_km = math.hypot(error.major_km * sin, error.minor_km * cos)
+        covariance = (error.major_km**2 - error.minor_km**2) * sin * cos
+        errors = f"{real(north_km, 6, 2)}  {real(east_km, 6, 2)}{real(origin.depth_error_km, 5, 1)}"
+        yield f"{' GAP=':24}{errors}{covariance:12.4E}", "E"
+
+
+def _readings(event: Event, pick: Pick, start: datetime) -> Iterator[str]:
+    """The onset, then a line for each thing that was measured with it."""
+    network, station, location, code = padded_codes(pick.channel)
+    moment, site = _moment(pick.time), event.site_measures(pick)
+    hour = moment.hour + 24 * (moment.date() - start.date()).days
+    if not 0 <= hour < 48:
+        raise RsteError(f"the pick at {pick.time} is not on the origin's day or the next")
+    mode = " " if event.is_manual(pick) else "A"
+    time = f"{mode}{hour:02}{moment:%M} {moment.second:2}.{moment.microsecond // 1000:03}"
+
+    def line(phase: str, parameters: str, residual_s: float | None = None) -> str:
+        head = f" {station}{code} {network}{location}  {word(phase, 8, 'phase')} {time}"
+        return f"{head}{parameters:13}{'':13}{real(residual_s, 5, 2)}"
+
+    if pick.phase != AMPLITUDE:
+        yield line(pick.phase, f"{_FIRST_MOTIONS[pick.first_motion]:>7}", pick.residual_s)
+    if site.coda_s:
+        yield line("END", f"{round(site.coda_s):7}")
+    if site.back_azimuth_deg is not None:
+        yield line(f"BAZ-{pick.phase:.4}", real(site.back_azimuth_deg, 7, 1))
+    if pick.amplitude_nm or pick.phase == AMPLITUDE:
+        yield line("A", real(pick.amplitude_nm, 7, 3) + real(pick.period_s, 6, 3))
+    if site.wood_anderson_nm:
+        yield line("IAML", real(site.wood_anderson_nm, 7, 3))
