@@ -18,7 +18,7 @@ from rste.messages.control import Attachment
 from rste.times import NS_PER_S, to_datetime, to_iso
 from rste.when import parse_window
 
-MOST_SAMPLES = 3 * SLICE_SAMPLES  # what the station can hold and pack within its memory
+MOST_SAMPLES = 5 * SLICE_SAMPLES  # what the station can hold and pack within its memory
 _MOST_PIECES = 5000
 _READ_TIMEOUT_S = 120
 _ROUNDING_NS = 1_000_000  # the disk rounds times, so a sample may lie just outside its stretch

@@ -1,5 +1,6 @@
 """Keeping offsets, spikes, flat stretches and non-numbers away from the detector."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,16 +83,19 @@ def _without_jumps(around: Floats, resolution: float) -> tuple[Floats, list[Faul
     """All but `_REACH` differences at each end, each jump replaced by the median around it."""
     smooth, size = around[:, _REACH:-_REACH], np.abs(around)
     length = smooth.shape[1]
-    # A quick bound first: the least of five maxima is no more than the fifth largest.
-    pairs = np.maximum(size[:, :-1], size[:, 1:])
-    fives = np.maximum(np.maximum(pairs[:, :-3], pairs[:, 2:-1]), size[:, 4:])
-    bound = np.minimum(fives[:, :length], fives[:, 20:])
-    for first in (5, 10, 15):
-        np.minimum(bound, fives[:, first : first + length], out=bound)
-    suspect = size[:, _REACH:-_REACH] > _JUMP_RATIO * np.maximum(bound, resolution)
-    if not suspect.any():
+    # A quick bound first, for four at a time: the least of the maxima of the five fours around
+    # them is no more than the fifth largest.
+    count = -(-length // 4)
+    fours = reduce(np.maximum, (size[:, first::4][:, : count + 4] for first in range(4, 8)))
+    bound = reduce(np.minimum, (fours[:, first : first + count] for first in range(5)))
+    limits = _JUMP_RATIO * np.maximum(bound, resolution)
+    rows, groups = np.nonzero(fours[:, 2:-2] > limits)
+    if not len(rows):
         return smooth, []
-    rows, samples = np.nonzero(suspect)
+    fourfold = 4 * groups[:, None] + np.arange(4)
+    suspect = size[rows[:, None], fourfold + _REACH] > limits[rows, groups, None]
+    suspect &= fourfold < length
+    rows, samples = rows[suspect.nonzero()[0]], fourfold[suspect]
     windows = sliding_window_view(around, 2 * _REACH + 1, axis=1)[rows, samples]
     jumps = np.abs(windows[:, _REACH]) > _JUMP_RATIO * np.sort(np.abs(windows))[:, -5]
     if not jumps.any():

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rste.dsp.filters import BandPass, Floats, Mask, RunningMean
+from rste.dsp.filters import BandPass, Floats, LiveShare, Mask, RunningMean
 from rste.dsp.frames import LEAST_RATIO
 from rste.dsp.plan import Group
 from rste.dsp.stalta import BlockStaLta, StaLta
@@ -49,10 +49,10 @@ class Threshold:
     def __init__(self, channels: int, rate_hz: float, band: Band, threshold_counts: float) -> None:
         self._threshold_counts = threshold_counts
         self._mean = RunningMean(channels, band.lta_s * rate_hz)
-        self._weight = RunningMean(channels, band.lta_s * rate_hz)
+        self._weight = LiveShare(channels, band.lta_s * rate_hz)
 
     def __call__(self, samples: Floats, live: Mask) -> Floats:
-        weight = self._weight(live.astype(np.float64))
+        weight = self._weight(live)
         mean = self._mean(samples * live) / np.where(live, weight, 1)
         return np.maximum(np.abs(samples - mean) / self._threshold_counts, LEAST_RATIO) * live
 

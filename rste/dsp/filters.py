@@ -8,6 +8,7 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _NEGLIGIBLE = 1e-250  # state that decays further would become denormal, which is very slow
+_IMPERCEPTIBLE = 1e-17  # beside one
 
 
 class BandPass:
@@ -43,3 +44,26 @@ class RunningMean:
         )
         self._state[np.abs(self._state) < _NEGLIGIBLE] = 0
         return np.asarray(mean)
+
+
+class LiveShare:
+    """The running mean of `live` itself: how much of such a mean is made of live samples."""
+
+    def __init__(self, channels: int, length_samples: float) -> None:
+        self._keep = 1 - 1 / max(length_samples, 1)
+        self._lack = np.ones((channels, 1))
+        self._decay = np.zeros(0)
+
+    def __call__(self, live: Mask) -> Floats:
+        """One row or column stands for all where they are alike, as they nearly always are."""
+        if not live.all():
+            taps = [1 - self._keep], [1, -self._keep]
+            lack, _ = signal.lfilter(*taps, 1.0 - live, zi=self._lack * self._keep)
+        elif (most := self._lack.max()) < _IMPERCEPTIBLE:
+            return np.ones((1, 1))
+        else:
+            if len(self._decay) != live.shape[1]:
+                self._decay = self._keep ** np.arange(1, live.shape[1] + 1)
+            lack = self._decay * (self._lack[:1] if self._lack.min() == most else self._lack)
+        self._lack[:] = np.where(lack[:, -1:] < _IMPERCEPTIBLE, 0, lack[:, -1:])
+        return np.asarray(1 - lack)

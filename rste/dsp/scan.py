@@ -1,9 +1,9 @@
 """From blocks of samples to the moments at which each channel turns on, off or dead."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rste.block import Block
 from rste.dsp.condition import Conditioner
@@ -14,7 +14,10 @@ from rste.dsp.tone import ToneGuard
 from rste.dsp.trigger import Rejection
 from rste.dsp.vote import Reading, State
 
+Rows = NDArray[np.intp]
+
 _HIGHEST_LEVEL = 1e30  # which 32 bits still hold
+_QUIET, _ON = np.int8(State.QUIET), np.int8(State.ON)
 
 
 class Scanner:
@@ -37,7 +40,7 @@ class Scanner:
             (b, make_detector(group, b, rows, rate_hz)) for b in group.bands(rate_hz)
         ]
         self._lag = self._condition.delay_samples  # samples that have come in but are not judged
-        self._states = np.full(rows, State.DEAD)
+        self._states = np.full(rows, State.DEAD, np.int8)
         self._peaks = np.zeros(rows)
         self._calibrating = np.zeros((rows, 1), bool)
 
@@ -84,22 +87,17 @@ class Scanner:
                 live = live & ~calibrating
         if not live.size:
             return
-        ratio, above, below = np.zeros(live.shape), np.zeros_like(live), np.ones_like(live)
-        level = np.zeros(live.shape, np.float32)
-        for band, detect in self._detectors:
-            in_band = detect(differences, live)
-            np.maximum(ratio, in_band, out=ratio)
-            np.maximum(level, np.minimum(in_band / band.on_ratio, _HIGHEST_LEVEL), out=level)
-            above |= in_band > band.on_ratio
-            below &= in_band < band.off_ratio
-        self.levels.append(Block(self._latest.channels, self.judged_ns, self._rate_hz, level))
-        stays_quiet = (self._states == State.QUIET) & ratio.all(axis=1) & ~above.any(axis=1)
-        stays_dead = (self._states == State.DEAD) & ~ratio.any(axis=1)
-        self.readings += [
-            Reading(self._time_ns(index), self._latest.channels[row], state, peak)
-            for row in np.flatnonzero(~(stays_quiet | stays_dead)).tolist()
-            for index, state, peak in self._changes(row, ratio[row], above[row], below[row])
-        ]
+        ratios = [(band, detect(differences, live)) for band, detect in self._detectors]
+        level = reduce(np.maximum, (ratio / band.on_ratio for band, ratio in ratios))
+        highest, lowest = level.max(axis=1), level.min(axis=1)
+        stays_quiet = (self._states == State.QUIET) & (lowest > 0) & (highest <= 1)
+        stays_dead = (self._states == State.DEAD) & (highest == 0)
+        if len(rows := np.flatnonzero(~(stays_quiet | stays_dead))):
+            below = reduce(np.logical_and, (ratio[rows] < band.off_ratio for band, ratio in ratios))
+            largest = reduce(np.maximum, (ratio[rows] for _, ratio in ratios))
+            self._note_changes(rows, largest, level[rows] > 1, below)
+        shown = np.minimum(level, _HIGHEST_LEVEL, out=level).astype(np.float32)
+        self.levels.append(Block(self._latest.channels, self.judged_ns, self._rate_hz, shown))
         self._lag -= live.shape[1]
 
     def _note_tones(self, calibrating: Mask) -> None:
@@ -109,22 +107,32 @@ class Scanner:
             state = State.ON if calibrating[row, index] else State.QUIET
             self.tones.append(Reading(self._time_ns(index), self._latest.channels[row], state, 0))
 
-    def _changes(
-        self, row: int, ratio: Floats, above: Mask, below: Mask
-    ) -> Iterator[tuple[int, State, float]]:
-        """Each change of state, and each new peak while the channel is on."""
-        latest = np.maximum.accumulate(np.where(above | below, np.arange(len(ratio)), -1))
-        on = np.where(latest < 0, self._states[row] == State.ON, above[latest])
-        states = np.where(on, State.ON, np.where(ratio > 0, State.QUIET, State.DEAD))
-        edges = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(ratio)]
-        for first, stop in pairwise(edges):
-            state = State(states[first])
-            if state != self._states[row]:
-                self._states[row], self._peaks[row] = state, 0
-                if state != State.ON:
-                    yield first, state, 0.0
-            if state == State.ON:
-                peaks = np.maximum.accumulate(np.append(self._peaks[row], ratio[first:stop]))
-                self._peaks[row] = peaks[-1]
-                for index in np.flatnonzero(np.diff(peaks)).tolist():
-                    yield first + index, state, float(peaks[index + 1])
+    def _note_changes(self, rows: Rows, ratio: Floats, above: Mask, below: Mask) -> None:
+        """Each change of state in these rows, and each new peak while a channel is on."""
+        before = self._states[rows, None]
+        # The latest sample that is above or below decides; the lowest bit says which it was.
+        places = np.arange(2, 2 * ratio.shape[1] + 2, 2, dtype=np.int32)
+        marks = (places + above) * (above | below)
+        marks[:, :1] += (marks[:, :1] == 0) & (before == State.ON)
+        on = (np.maximum.accumulate(marks, axis=1) & 1).astype(bool)
+        states = np.where(on, _ON, (ratio > 0) * _QUIET)
+        changed = np.diff(states, prepend=before) != 0
+        self._states[rows] = states[:, -1]
+        numbers, indices = place = (changed | on).nonzero()
+        peaks, is_new = self._follow_peaks(rows[numbers], changed[place], ratio[place] * on[place])
+        found = (part[is_new].tolist() for part in (rows[numbers], indices, states[place], peaks))
+        self.readings += [
+            Reading(self._time_ns(index), self._latest.channels[row], State(state), peak)
+            for row, index, state, peak in zip(*found, strict=True)
+        ]
+
+    def _follow_peaks(self, rows: Rows, changed: Mask, ratio: Floats) -> tuple[Floats, Mask]:
+        """For samples in order of row: the peak since the last change, and if either is new."""
+        begins_row = np.diff(rows, prepend=-1) != 0
+        carried = self._peaks[rows] * (begins_row & ~changed)
+        # Complex numbers are ordered by their real part first, so the maximum starts anew with it.
+        runs = np.cumsum(begins_row | changed) + 1j * np.maximum(ratio, carried)
+        peaks = np.maximum.accumulate(runs).imag
+        ends_row = np.roll(begins_row, -1)
+        self._peaks[rows[ends_row]] = peaks[ends_row]
+        return peaks, changed | (peaks > np.where(begins_row, carried, np.roll(peaks, 1)))

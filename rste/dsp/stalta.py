@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rste.dsp.filters import Floats, Mask, RunningMean
+from rste.dsp.filters import Floats, LiveShare, Mask, RunningMean
 from rste.dsp.frames import LEAST_RATIO, FrameDetector
 from rste.dsp.tuning import Band
 
@@ -23,18 +23,23 @@ class StaLta:
         self._floor = floor_counts**power
         self._sta = RunningMean(channels, band.sta_s * rate_hz)
         self._lta = RunningMean(channels, band.lta_s * rate_hz)
-        self._lta_weight = RunningMean(channels, band.lta_s * rate_hz)
+        self._lta_weight = LiveShare(channels, band.lta_s * rate_hz)
         self._warm_weight = -np.expm1(-min(_WARM_UP_STAS * band.sta_s / band.lta_s, 1))
 
     def __call__(self, samples: Floats, live: Mask) -> Floats:
-        size = (np.square(samples) if self._power == 2 else np.abs(samples)) * live
-        weight = self._lta_weight(live.astype(np.float64))
-        sta, lta = self._sta(size), self._lta(size)
+        size = np.square(samples) if self._power == 2 else np.abs(samples)
+        if not (all_live := live.all()):
+            size *= live
+        weight = self._lta_weight(live)
+        ratio, lta = self._sta(size), self._lta(size)
         if self._floor:
             lta = np.maximum(lta, self._floor * weight)
+        ratio *= weight
+        if all_live and weight[:, 0].min() >= self._warm_weight and lta.min() > 0:
+            ratio /= lta  # the usual case, which needs no mask
+            return ratio
         usable = live & (weight >= self._warm_weight) & (lta > 0)
-        ratio: Floats = np.divide(sta * weight, lta, out=np.zeros_like(sta), where=usable)
-        return ratio
+        return np.asarray(np.divide(ratio, lta, out=np.zeros_like(ratio), where=usable))
 
 
 class BlockStaLta(FrameDetector):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from rste.fs.loop import Stretch
 from rste.times import to_ns
 
-SLICE_SAMPLES = 500_000
+SLICE_SAMPLES = 200_000
 _LONGEST_SLICE_S = 3600
 
 
