@@ -69,7 +69,7 @@ def main(files: tuple[Path, ...], snrs: tuple[float, ...], trials: int) -> None:
     rng = np.random.default_rng(0)
     print("errors in percent, median/worst; a miss is past 1 % in frequency or 3 % in damping")
     print(
-        "  SNR waveform   frequency     damping        gain  trials refused  misses  over 4 sigma"
+        "  SNR waveform   frequency     damping        gain  trials refused  misses  past 4 sigma"
     )
     for snr, waveform in product(snrs, get_args(Waveform)):
         results = np.array(
