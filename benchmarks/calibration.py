@@ -68,6 +68,7 @@ def main(files: tuple[Path, ...], snrs: tuple[float, ...], trials: int) -> None:
     traces = [block for file in files for block in mseed.decode(file.read_bytes())]
     rng = np.random.default_rng(0)
     print("errors in percent, median/worst; a miss is past 1 % in frequency or 3 % in damping")
+    print("the last column counts the misses that their own standard error does not explain")
     print(
         "  SNR waveform   frequency     damping        gain  trials refused  misses  past 4 sigma"
     )
