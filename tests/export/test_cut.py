@@ -4,13 +4,10 @@ import random
 
 import obspy
 import pytest
-from click.testing import CliRunner
 
-from rst_client.cli.export import cut_tables as command
 from rst_client.export.css.cut import CUT_TABLES, cut_tables
 from rste.errors import RsteError
-from rste.terminal import Program
-from tests.support.exports import event, export
+from tests.support.exports import event, export, rst
 
 DAY_S = 86_400
 NOON_S = 1_296_475_200  # 2011031
@@ -79,8 +76,8 @@ def make_tables(folder, encoding="latin-1", line_end="\n", **more):
 
 
 def cut(folder, to="out"):
-    words = "cut-tables", folder / "idc.wfdisc", "--tables", folder / "idc", "--to", folder / to
-    return CliRunner().invoke(Program(commands=[command]), map(str, words), catch_exceptions=False)
+    wfdisc_path, prefix = folder / "idc.wfdisc", folder / "idc"
+    return rst("monitor", "cut-tables", wfdisc_path, "--tables", prefix, "--to", folder / to)
 
 
 @pytest.mark.parametrize(
