@@ -77,7 +77,7 @@ class DecimateSettings(Section):
 
 
 class DataflowSettings(Section):
-    batch_s: float = Field(default=0.25, ge=0.01, le=10)
+    batch_s: float = Field(default=0.5, ge=0.01, le=10)
     """How often the devices' samples are passed on."""
     dead_after_s: float = Field(default=5, ge=0.1, le=60)
     """The other channels stop waiting for one that is this much overdue."""

@@ -28,10 +28,10 @@ class Outlet:
         self, bus: Bus, notices: Notices, settings: DataflowSettings, sources: Sequence[Source]
     ) -> None:
         self._bus, self._notices = bus, notices
-        reorders_s = [source.reorder_s for source in sources if isinstance(source, Device)]
-        self._reorder_s = max(reorders_s, default=0)
+        holds_s = [source.longest_hold_s for source in sources if isinstance(source, Device)]
+        self._hold_s = max(holds_s, default=0)
         self._any_live = any(source.live for source in sources)
-        self._timeline = Timeline(gather=bool(reorders_s) or len(sources) > 1)
+        self._timeline = Timeline(gather=bool(holds_s) or len(sources) > 1)
         self._recorded_until_ns: dict[str, int] = {}
         self._until_ns: int | None = None  # None after a break
         self._turn = asyncio.Lock()
@@ -46,7 +46,7 @@ class Outlet:
 
     def configure(self, settings: DataflowSettings) -> None:
         self._settings = settings
-        self._timeline.patience_s = settings.dead_after_s + settings.batch_s + self._reorder_s
+        self._timeline.patience_s = settings.dead_after_s + settings.batch_s + self._hold_s
         self._derive.configure(settings)
 
     async def send_live(self, blocks: list[Block]) -> None:

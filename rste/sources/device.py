@@ -47,6 +47,11 @@ class Device(Source):
     async def acquire(self, session: Session) -> None:
         """Connect and deliver blocks. Raise RsteError or OSError when that fails."""
 
+    @property
+    def longest_hold_s(self) -> float:
+        """How long its samples may be held back after they have arrived."""
+        return self.reorder_s
+
     def full_scale(self) -> tuple[float, float] | None:
         """The lowest and highest count. A block that reaches either is flagged as clipped."""
         return None

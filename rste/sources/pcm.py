@@ -3,11 +3,8 @@
 import asyncio
 import shlex
 import time
-from asyncio.subprocess import Process, SubprocessStreamProtocol
 from collections import deque
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing, suppress
-from subprocess import DEVNULL
+from contextlib import closing, suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -17,12 +14,12 @@ from pydantic import Field, model_validator
 from rste.config.acquisition import band_code
 from rste.config.section import BoxOnly, SettingError
 from rste.errors import RsteError
+from rste.sources.child import running
 from rste.sources.device import Session
 from rste.sources.timebase import CountedDevice, Timebase
 
 _LONGEST_BACKLOG_S = 30
 _READ_BYTES = 1 << 20
-_EXIT_S = 5
 
 
 class Pcm(CountedDevice):
@@ -60,7 +57,7 @@ class Pcm(CountedDevice):
     async def acquire(self, session: Session) -> None:
         channels = list(self.known_channels(session.station_code))
         last_words: deque[str] = deque(maxlen=1)
-        async with _running(self._command()) as child:
+        async with running(self._command()) as child:
             assert child.stdout and child.stderr
             session.connected()
             with closing(Timebase(self, session, channels, self.rate_hz)) as timebase:
@@ -105,25 +102,6 @@ class Pcm(CountedDevice):
 
     def _command(self) -> list[str]:
         return shlex.split(self.url.removeprefix("pcm:"))
-
-
-@asynccontextmanager
-async def _running(command: list[str]) -> AsyncIterator[Process]:
-    """On the way out the program is killed, and its pipes are closed, which ends its children."""
-    loop = asyncio.get_running_loop()
-    transport, streams = await loop.subprocess_exec(
-        lambda: SubprocessStreamProtocol(_READ_BYTES, loop),
-        *command,
-        stdin=DEVNULL,
-        start_new_session=True,  # so that Ctrl-C reaches the station alone
-    )
-    child = Process(transport, streams, loop)
-    try:
-        yield child
-    finally:
-        transport.close()
-        with suppress(TimeoutError):
-            await asyncio.wait_for(child.wait(), _EXIT_S)
 
 
 async def _listen(pipe: asyncio.StreamReader, timebase: Timebase, last_words: deque[str]) -> None:

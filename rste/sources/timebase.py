@@ -35,10 +35,14 @@ class CountedDevice(Device):
     """Location code of its channels."""
     channels: list[ChannelCode] = Field(default_factory=list, max_length=64)
     """Channel codes, in the order of the samples. Unset: one vertical channel."""
-    measure_s: float = Field(default=10, ge=0.2, le=600)
+    measure_s: float = Field(default=5, ge=0.2, le=600)
     """The first samples are held this long, while their rate is measured."""
     delay_s: float = Field(default=0, ge=0, le=60)
     """From the ground's motion to the sample's arrival; it is taken off the time."""
+
+    @property
+    def longest_hold_s(self) -> float:
+        return self.reorder_s + self.measure_s
 
 
 @dataclass(frozen=True)

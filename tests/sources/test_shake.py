@@ -7,6 +7,7 @@ from rste.block import Quality
 from rste.messages.samples import Samples, StraySamples, StreamBreak
 from rste.sources.shake import Grid
 from rste.times import to_ns
+from tests.support.clocks import BoxClock
 from tests.support.devices import ShakeStandIn, acquiring, archived, counts, recording
 from tests.support.stations import until
 
@@ -91,6 +92,18 @@ async def test_a_burst_stamped_years_ahead_hides_nothing(tmp_path, shake):
     before, after, burst = archived(tmp_path).select(channel="EHZ")
     assert burst.stats.starttime.year == before.stats.starttime.year + 20
     assert np.array_equal(counts([before, burst, after]), recording()[2].data[:500])
+
+
+async def test_minutes_ahead_on_one_channel_do_not_blind_the_detector(tmp_path, shake, monkeypatch):
+    BoxClock(monkeypatch, str(recording()[0].stats.starttime))
+    async with acquiring(tmp_path, settings(shake)) as station:
+        await station.in_state("waiting")
+        await shake.send(packets(shake, range(8)) + packets(shake, [8], 600, slice(1)))
+        await station.has_passed(8 * 75)
+        await until(lambda: station.said("far from the box's clock"))
+        await shake.send(packets(shake, range(8, 20)))
+        await station.has_passed(20 * 75 + 25)
+    assert [len(block) for block in station.blocks(StraySamples)] == [25]
 
 
 async def test_a_clock_that_steps_back_starts_the_stream_again(tmp_path, shake):
