@@ -1,6 +1,7 @@
 """A station's folder: making one, and having it to oneself."""
 
 import fcntl
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.resources import files
@@ -57,9 +58,12 @@ def require(folder: Path) -> DiskFileSystem:
 def locked(folder: Path) -> Iterator[None]:
     """Two writers would give two events the same number."""
     require(folder)
-    with (folder / ".lock").open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise RsteError(f"{folder} is in use by a running station; stop it first") from None
+    lock = os.open(folder, os.O_RDONLY)  # the folder itself, which works on a read-only disk too
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise RsteError(f"{folder} is in use by a running station; stop it first") from None
+    else:
         yield
+    finally:
+        os.close(lock)

@@ -29,11 +29,22 @@ class _DroppingHandler(QueueHandler):
             super().enqueue(record)
 
 
+class _File(RotatingFileHandler):
+    """On a failing disk, entries reach stderr alone, and the file is opened anew for each."""
+
+    def handleError(self, record: logging.LogRecord) -> None:  # noqa: N802
+        stream, self.stream = self.stream, None
+        if stream:
+            with suppress(OSError):
+                stream.close()
+
+
 @contextmanager
 def logging_to(folder: Path, path: str = PATH) -> Iterator[None]:
     """Log to a file in a folder, and to stderr."""
-    (folder / path).parent.mkdir(exist_ok=True)
-    file = RotatingFileHandler(folder / path, "a", _FILE_BYTES, _OLD_FILES, "utf-8")
+    with suppress(OSError):
+        (folder / path).parent.mkdir(exist_ok=True)
+    file = _File(folder / path, "a", _FILE_BYTES, _OLD_FILES, "utf-8", delay=True)
     queue: Queue[logging.LogRecord] = Queue(10_000)
     handler = _DroppingHandler(queue)
     handler.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))

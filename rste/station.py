@@ -2,11 +2,13 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
-from rste.config import load
-from rste.fs import DiskFileSystem, configs
+from rste.errors import RsteError
+from rste.fs import DiskFileSystem
+from rste.fs.configs import ConfigStore
+from rste.fs.shelter import ShelteredFileSystem
 from rste.mailbox import Bus
 from rste.task import Context, Task, cancel
 from rste.tasks.allocator import Allocator
@@ -32,6 +34,7 @@ from rste.tasks.threshold import Threshold
 from rste.tasks.trial import TrialTask
 from rste.tasks.warning import EarlyWarning
 from rste.tasks.watchdog import Watchdog
+from rste.users import Users
 
 # From upstream to downstream, which is the order in which they finish.
 REPLAY_TASKS: tuple[type[Task], ...] = (
@@ -69,10 +72,10 @@ LIVE_TASKS: tuple[type[Task], ...] = (
 
 def open_folder(folder: Path) -> Context:
     """The context of the station that lives in a folder."""
-    config = load(folder / configs.RUNNING)
-    fs = DiskFileSystem(folder)
-    configs.ConfigStore(fs).adopt()
-    return Context(Bus(), config, fs, fs.root)
+    fs = ShelteredFileSystem(disk := DiskFileSystem(folder))
+    with suppress(RsteError):
+        Users(fs)  # read while the disk works, so that a login outlasts it
+    return Context(Bus(), ConfigStore(fs).start(), fs, disk.root)
 
 
 @asynccontextmanager
@@ -83,6 +86,7 @@ async def running(context: Context, kinds: Sequence[type[Task]]) -> AsyncIterato
         context.bus.open(kind.name, kind.handlers(), kind.capacity)
     watchdog = Watchdog(context, kinds)
     work = asyncio.create_task(watchdog.run(), name=watchdog.name)
+    work.add_done_callback(watchdog.note_own_end)
     try:
         yield watchdog
     finally:

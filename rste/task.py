@@ -12,7 +12,7 @@ from rste.errors import RsteError
 from rste.fs import FileSystem
 from rste.fs.storage import Storage
 from rste.mailbox import Bus, Envelope, Message, NoReplyError
-from rste.messages.control import ConfigChanged, GetStatus, Status, StorageJob
+from rste.messages.control import ConfigChanged, GetStatus, Ping, Status, StorageJob
 
 Handler = TypeVar("Handler", bound=Callable[..., Coroutine[Any, Any, Any]])
 Result = TypeVar("Result")
@@ -109,6 +109,10 @@ class Task:
     async def _on_config_changed(self, message: ConfigChanged) -> None:
         old, self.config = self.config, message.config
         await self.reconfigure(old)
+
+    @handler
+    async def _on_ping(self, message: Ping) -> None:
+        """Having been handled is all that the watchdog wants to see."""
 
     @handler
     async def _on_get_status(self, message: GetStatus) -> Status:

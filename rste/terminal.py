@@ -40,11 +40,11 @@ def complain(message: str) -> None:
     click.echo(f"{program}: {text.printable(message)}", err=True)
 
 
-def ask_password(prompt: str, *, new: bool = False) -> str:
-    if password := os.environ.get(PASSWORD_VARIABLE):
+def ask_password(prompt: str, *, new: bool = False, variable: str = PASSWORD_VARIABLE) -> str:
+    if password := os.environ.get(variable):
         return password
     if not sys.stdin.isatty():
-        raise RsteError(f"no password: set {PASSWORD_VARIABLE}, or run this in a terminal")
+        raise RsteError(f"no password: set {variable}, or run this in a terminal")
     return str(click.prompt(prompt, hide_input=True, confirmation_prompt=new, err=True))
 
 

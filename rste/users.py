@@ -3,6 +3,7 @@
 import hmac
 import re
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from rste.errors import RsteError
 from rste.fs import FileSystem
 
 _PATH = "private/users.json"
+_KEYS = ("stored_key", "server_key")
 _ITERATIONS = 40_000
 _SALT_BYTES = 12  # the salt crosses the line at every login
 
@@ -30,6 +32,9 @@ class User:
     def require_operator(self, action: str) -> None:
         if self.role != Role.OPERATOR:
             raise RsteError(f"{action} is for operators, and {self.name} is read-only")
+
+
+CENTRE = User("(centre)", Role.OPERATOR)  # gives the orders that a station takes when it calls
 
 
 class Verifier(NamedTuple):
@@ -68,13 +73,26 @@ class Users:
     def find(self, name: str) -> User | None:
         return next((user for user in self.all() if user.name == name), None)
 
-    def verifier(self, name: str) -> Verifier:
+    def verifier(self, name: str, *, proposed: bool = False) -> Verifier:
         """An unknown name gets a steady decoy, so that a login does not tell which names exist."""
         if entry := self._users.get(name):
-            keys = (bytes.fromhex(entry[key]) for key in ("salt", "stored_key", "server_key"))
+            prefix = "proposed_" if proposed and "proposed_stored_key" in entry else ""
+            keys = (bytes.fromhex(entry[key]) for key in ("salt", *(prefix + k for k in _KEYS)))
             return Verifier(next(keys), next(keys), next(keys), int(entry["iterations"]))
         decoy = hmac.digest(self._decoy_key.encode(), name.encode(), "sha256")
         return Verifier(decoy[:_SALT_BYTES], bytes(32), bytes(32), _ITERATIONS)
+
+    def propose(self, name: str, keys: Sequence[str]) -> None:
+        """Take a second password, with the same salt. It replaces the first once it is used."""
+        if len(keys) != len(_KEYS) or not all(re.fullmatch("[0-9a-f]{64}", key) for key in keys):
+            raise RsteError("these are not the keys of a password")
+        self._entry(name).update(zip((f"proposed_{key}" for key in _KEYS), keys, strict=True))
+        self._save()
+
+    def adopt_proposal(self, name: str) -> None:
+        entry = self._entry(name)
+        entry.update({key: entry.pop(f"proposed_{key}") for key in _KEYS})
+        self._save()
 
     def add(self, name: str, role: Role, password: str) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,31}", name):
@@ -88,12 +106,13 @@ class Users:
 
     def set_password(self, name: str, password: str) -> None:
         verifier = Verifier.of(password, secrets.token_bytes(_SALT_BYTES))
-        self._entry(name).update(
-            salt=verifier.salt.hex(),
-            stored_key=verifier.stored_key.hex(),
-            server_key=verifier.server_key.hex(),
-            iterations=str(verifier.iterations),
-        )
+        self._users[name] = {
+            "role": self._entry(name)["role"],
+            "salt": verifier.salt.hex(),
+            "stored_key": verifier.stored_key.hex(),
+            "server_key": verifier.server_key.hex(),
+            "iterations": str(verifier.iterations),
+        }
         self._save()
 
     def remove(self, name: str) -> None:

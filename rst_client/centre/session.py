@@ -91,7 +91,7 @@ class StationSession(Session):
 
         if await asyncio.to_thread(store):
             log.info("%s: event %s", self.user.name, event_id)
-            if self._audience:
+            if self._audience is not None:
                 await self._audience.event_arrived(self.user.name, report)
 
     async def _take_check_in(self, name: str, data: bytes) -> None:
@@ -110,7 +110,7 @@ class StationSession(Session):
         if not await asyncio.to_thread(self._fs.stat, path):
             await asyncio.to_thread(self._fs.write, path, data)
             log.warning("%s: urgent: %s", self.user.name, name)
-            if self._audience:
+            if self._audience is not None:
                 await self._audience.urgent_arrived(self.user.name, name, data)
 
     async def _send_order(self) -> str:

@@ -1,4 +1,4 @@
-"""Moving files and configs."""
+"""Moving files."""
 
 import asyncio
 import time
@@ -88,24 +88,3 @@ def put(station: str, files: tuple[Path, ...]) -> None:
         say(_with_rate(what, sum(file.stat().st_size for file in files), started_s))
 
     asyncio.run(run())
-
-
-@click.command()
-@station_argument
-@click.argument("file", type=_FILE)
-def push(station: str, file: Path) -> None:
-    """Send a config, have the station validate it, and activate it.
-
-    A config that is refused changes nothing. A file without [station], [sources], [line] or
-    [dispatcher] keeps the running ones; whatever else it leaves out goes back to its default.
-    """
-    from rste.config.load import parse_toml, read
-
-    parse_toml(read(file), str(file))  # the rest is for the station to judge, by its own release
-
-    async def run() -> str:
-        async with call(station) as client:
-            await client.put(file)
-            return await client.command("config", "activate", "--", file.name)
-
-    say(asyncio.run(run()))

@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 import shlex
+from base64 import b64decode
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from rste.kermit.events import Done, Failed, FileStart, LineError, PeerError, Re
 from rste.links import lines
 from rste.links.address import Address
 from rste.links.link import Link
+from rste.users import Verifier
 
 _LARGEST_ATTACHMENT_BYTES = 500_000_000
 _MOST_ITERATIONS = 2_000_000
@@ -38,8 +40,12 @@ class Credentials:
 class Client:
     """Requests may be made ahead of their replies, which come in the same order."""
 
+    address: Address  # these two are set by `log_in`
+    credentials: Credentials
+
     def __init__(self, talk: Conversation) -> None:
         self.talk = talk
+        self._challenge: dict[str, str] = {}
         self._unproven: ScramClient | None = None  # until the other end has shown who it is
 
     async def command(self, *words: str) -> str:
@@ -107,6 +113,7 @@ class Client:
         await self.talk.send(Done())
 
     async def log_in(self, link: Link, address: Address, credentials: Credentials) -> None:
+        self.address, self.credentials = address, credentials
         if address.options.get("login") == "none":
             return  # with no greeting, which a Kermit that only receives would take amiss
         await self.talk.driver.greet()
@@ -125,6 +132,16 @@ class Client:
                 "if you mean that, add login=plain to the URL, or login=none"
             )
 
+    async def propose_password(self, password: str) -> None:
+        """The old password goes on working until a login has used this one."""
+        if self.address.scheme != "tls" or not self._challenge:
+            raise RsteError("a password can be changed only over tls://, or on the box")
+        await self.prove()
+        salt, iterations = b64decode(self._challenge["s"]), int(self._challenge["i"])
+        verifier = await asyncio.to_thread(Verifier.of, password, salt, iterations)
+        await self.request(Verb.PASSWORD, verifier.stored_key.hex(), verifier.server_key.hex())
+        await self.reply()
+
     async def prove(self) -> None:
         """Wait for the last step of the login, in which the other end proves itself."""
         if scram := self._unproven:
@@ -142,7 +159,8 @@ class Client:
             scram = ScramClient([mechanism], credentials.user, credentials.password, binding, nonce)
             await self.request(Verb.SCRAM, scram.get_client_first())
             challenge = await self.reply()
-            if int(challenge.partition(",i=")[2].partition(",")[0]) > _MOST_ITERATIONS:
+            self._challenge = {field[:1]: field[2:] for field in challenge.split(",")}
+            if int(self._challenge.get("i", "")) > _MOST_ITERATIONS:
                 raise ValueError("the other end asks for too much hashing")
             scram.set_server_first(challenge)
             await self.request(Verb.SCRAM, await asyncio.to_thread(scram.get_client_final))

@@ -3,18 +3,19 @@
 import logging
 import secrets
 from asyncio import Lock, sleep, to_thread
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from time import monotonic
 
 from scramp import ScramException, ScramMechanism
 
 from rste.calls.conversation import Conversation
 from rste.errors import RsteError
-from rste.kermit.events import Done, Request, Verb
+from rste.kermit.events import Done, Request
 from rste.links.link import Link
-from rste.users import User, Users
+from rste.users import User, Users, Verifier
 
 log = logging.getLogger(__name__)
 
@@ -47,38 +48,63 @@ class Doorman:
     async def plain(self, talk: Conversation, link: Link, request: Request, users: Users) -> User:
         """A stock Kermit's REMOTE LOGIN."""
         name, password, *_ = (*request.arguments, "")
-        async with self._turn(link):
-            accepted = await to_thread(users.verifier(name).accepts, password)
-            if not accepted or not (user := users.find(name)):
-                raise WrongPasswordError(name)
+
+        def accepts(proposed: bool) -> bool:
+            return users.verifier(name, proposed=proposed).accepts(password)
+
+        user = await self._admit(link, users, name, accepts)
         await talk.send(Done(f"logged in as {user.name} ({user.role})"))
         return user
 
     async def scram(self, talk: Conversation, link: Link, request: Request, users: Users) -> User:
         names = []
 
-        def look_up(name: object) -> tuple[bytes, bytes, bytes, int]:
+        def look_up(proposed: bool, name: object) -> Verifier:
             names.append(str(name))
-            return users.verifier(str(name))
+            return users.verifier(str(name), proposed=proposed)
 
         mechanism = ScramMechanism("SCRAM-SHA-256-PLUS" if link.binding else "SCRAM-SHA-256")
         binding = ("tls-server-end-point", link.binding) if link.binding else None
-        server = mechanism.make_server(look_up, binding, secrets.token_urlsafe(12))
+        nonce, signatures = secrets.token_urlsafe(12), []
+        # One for each password that the user may have; both give the same challenge.
+        servers = [
+            mechanism.make_server(partial(look_up, p), binding, nonce) for p in (False, True)
+        ]
         try:
-            server.set_client_first("".join(request.arguments))
+            for server in servers:
+                server.set_client_first("".join(request.arguments))
+                challenge = server.get_server_first()
         except (ScramException, ValueError) as error:
             raise RsteError(f"cannot log in: {error}") from None
-        await talk.send(Done(server.get_server_first()))
+        await talk.send(Done(challenge))
         proof = await talk.expect(Request)
-        async with self._turn(link):
-            try:
-                server.set_client_final("".join(proof.arguments))
-            except (ScramException, ValueError):
-                raise WrongPasswordError(names[0]) from None
-            if proof.verb != Verb.SCRAM or not (user := users.find(names[0])):
-                raise WrongPasswordError(names[0])
-        await talk.send(Done(server.get_server_final()))
+
+        def accepts(proposed: bool) -> bool:
+            with suppress(ScramException, ValueError):
+                servers[proposed].set_client_final("".join(proof.arguments))
+                signatures.append(servers[proposed].get_server_final())
+            return bool(signatures)
+
+        user = await self._admit(link, users, names[0], accepts)
+        await talk.send(Done(signatures[0]))
         return user
+
+    async def _admit(
+        self, link: Link, users: Users, name: str, accepts: Callable[[bool], bool]
+    ) -> User:
+        """`accepts` checks the caller against the user's password, or against the proposed one."""
+
+        def check() -> User:
+            is_usual = accepts(False)
+            if not (is_usual or accepts(True)) or not (user := users.find(name)):
+                raise WrongPasswordError(name)
+            if not is_usual:
+                users.adopt_proposal(name)
+                log.info("%s has a new password", name)
+            return user
+
+        async with self._turn(link):
+            return await to_thread(check)
 
     @asynccontextmanager
     async def _turn(self, link: Link) -> AsyncIterator[None]:

@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 
 _SAVE_EVERY_S = 2.0  # the most line time that a kill can cost
 _RESERVE_BYTES = 10_000_000
+_ALWAYS_TRIED_BYTES = 300_000  # so that a config reaches a station whose disk is full
 _LONGEST_NAME_BYTES = 200
 
 
@@ -91,10 +92,11 @@ class _Incoming:
             raise RsteError(f"{start.name} is packed by a newer release")
         part, space = await self._disk(lambda fs: (fs.stat(self._part), fs.space()))
         held_bytes = part.size_bytes if part else 0
-        limits = [held_bytes + space.free_bytes - min(_RESERVE_BYTES, space.total_bytes // 10)]
+        room_bytes = space.free_bytes - min(_RESERVE_BYTES, space.total_bytes // 10)
+        limits = [max(held_bytes + room_bytes, _ALWAYS_TRIED_BYTES)]
         limits += [most_bytes] if most_bytes else []
         limits += [packing.LARGEST_PACKED_BYTES] if self._method != packing.PLAIN else []
-        self._most_bytes = max(min(limits), 0)
+        self._most_bytes = min(limits)
         self._check_size(start.size_bytes or 0)
         offset_bytes = start.offset_bytes
         if start.resume and held_bytes <= (start.size_bytes or 0):

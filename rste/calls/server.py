@@ -126,6 +126,9 @@ class Switchboard(ABC):
                 await self._log_in(caller, talk, event)
             elif not (session := caller.session):
                 raise RsteError("log in first, with REMOTE LOGIN user password")
+            elif isinstance(event, Request) and event.verb == Verb.PASSWORD:
+                await self._take_password(caller.link, session.user, event)
+                await talk.send(Done())
             elif isinstance(event, FileStart):
                 self._allow(caller, None)
                 await _take_upload(session, event)
@@ -157,6 +160,12 @@ class Switchboard(ABC):
         caller.session = self.open_session(talk, user)
         self._allow(caller, self.idle_s)
         return self._make_room(caller)
+
+    async def _take_password(self, link: Link, user: User, request: Request) -> None:
+        user.require_operator("changing a password")
+        if not link.binding:
+            raise RsteError("a password can be changed only over tls://, or on the box")
+        await asyncio.to_thread((await self.users()).propose, user.name, request.arguments)
 
     def _log_out(self, caller: Caller, talk: Conversation) -> None:
         # A network caller gains no time by starting again; on a serial line it is a new caller.

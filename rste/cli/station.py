@@ -9,6 +9,7 @@ import click
 from rste import __version__, folder, logs
 from rste.config import ConfigError, load
 from rste.config.line import DEFAULT_LISTENER
+from rste.errors import RsteError
 from rste.terminal import ask_password, say, until_stopped
 
 log = logging.getLogger(__name__)
@@ -62,8 +63,12 @@ async def _run(directory: Path) -> None:
 
     context = station.open_folder(directory)
     log.info("station %s starts, rste %s", context.config.station.code, __version__)
-    async with station.running(context, station.LIVE_TASKS):
-        await until_stopped()
+    async with station.running(context, station.LIVE_TASKS) as watchdog:
+        stopped = asyncio.create_task(until_stopped())
+        watchdog.gave_up.add_done_callback(lambda _: stopped.cancel())
+        await asyncio.wait([stopped])
+    if watchdog.gave_up.done():
+        raise RsteError(f"restarting a task does not help: {watchdog.gave_up.result()}")
     log.info("station stopped")
 
 

@@ -7,7 +7,7 @@ from rste.config.load import MAX_CONFIG_BYTES
 from rste.errors import RsteError
 from rste.fs import served
 from rste.fs.storage import Storage
-from rste.messages.control import ActivateConfig
+from rste.messages.control import ActivateConfig, ConfirmConfig
 
 
 @command("config")
@@ -20,7 +20,7 @@ async def show(call: Call, version: int | None) -> str:
 @command("config history")
 async def history(call: Call) -> str:
     """List the versions of the config."""
-    versions = await call.task.storage(lambda storage: storage.configs.history())
+    versions = await call.task.storage(lambda storage: storage.configs.history().versions)
     return "\n".join(f"{v.number:4}  {v.time}  {v.origin}" for v in versions) + "  (running)"
 
 
@@ -30,6 +30,12 @@ async def activate(call: Call, file: str) -> str:
     """Check a file that was sent, and make it the running config."""
     data = await read_sent_config(call, file)
     return await call.task.bus.request(ActivateConfig(data, file, call.user.name))
+
+
+@command("config confirm", changes_station=True)
+async def confirm(call: Call) -> str:
+    """Keep a config that changed the lines. Give this in a new call."""
+    return await call.task.bus.request(ConfirmConfig())
 
 
 async def read_sent_config(call: Call, file: str) -> bytes:
@@ -46,7 +52,7 @@ async def read_sent_config(call: Call, file: str) -> bytes:
 async def rollback(call: Call, version: int | None) -> str:
     """Run an earlier version again, by default the one before this."""
     if version is None:
-        versions = await call.task.storage(lambda storage: storage.configs.history())
+        versions = await call.task.storage(lambda storage: storage.configs.history().versions)
         if len(versions) < 2:
             raise RsteError("there is no earlier config")
         version = versions[-2].number

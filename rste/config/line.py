@@ -1,10 +1,10 @@
 """Settings for callers."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from rste.config.section import BoxOnly, Kept, Section
+from rste.config.section import BoxOnly, Kept, Section, SettingError
 from rste.links.address import Address, names_local_path
 
 DEFAULT_LISTENER = "tcp://127.0.0.1:1649"
@@ -29,3 +29,9 @@ class LineSettings(Section):
     """A larger file is refused."""
     idle_timeout_s: float = Field(default=600, ge=10, le=86400)
     """A caller who asks nothing for this long is logged out."""
+
+    def check(self, config: Any) -> None:
+        devices = filter(None, (Address.parse(url).device for url in self.listen))
+        taken = [source.url.partition("?")[0] for source in config.sources.values()]
+        if device := next((one for one in devices if f"serial://{one}" in taken), None):
+            raise SettingError("listen", f"{device} is a source's port too")

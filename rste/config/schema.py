@@ -16,7 +16,7 @@ from rste.config.metadata import MetadataSettings
 from rste.config.section import Kept, Section
 from rste.config.sources import AnySource
 from rste.config.spectra import SpectraSettings
-from rste.config.station import StationSettings, WatchdogSettings
+from rste.config.station import StationSettings, StorageSettings, WatchdogSettings
 from rste.config.threshold import ThresholdSettings
 
 
@@ -39,6 +39,7 @@ class Config(Section):
     analysis: AnalysisSettings = AnalysisSettings()
     warning: WarningSettings = WarningSettings()
     dispatcher: Annotated[DispatcherSettings, Kept()] = DispatcherSettings()
+    storage: StorageSettings = StorageSettings()
     watchdog: WatchdogSettings = WatchdogSettings()
 
     def known_channels(self) -> dict[str, float]:

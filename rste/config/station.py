@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from rste.config.section import Kept, Section
+from rste.config.section import BoxOnly, Kept, Section
 
 
 class StationSettings(Section):
@@ -25,3 +25,16 @@ class StationSettings(Section):
 class WatchdogSettings(Section):
     stall_s: float = Field(default=60, ge=5, le=3600)
     """A task that has work and finishes none of it for this long is restarted."""
+    most_restarts: int = Field(default=8, ge=2, le=1000)
+    """When a task fails after so many restarts in a row, the process exits."""
+    probation_s: float = Field(default=600, ge=1, le=86400)
+    """A new config counts as good after this time, by which it must also be confirmed."""
+    device: Annotated[str | None, BoxOnly()] = None
+    """A watchdog device to feed while every vital task makes progress, such as /dev/watchdog."""
+    heartbeat_file: Annotated[str | None, BoxOnly()] = None
+    """A file to touch while every vital task makes progress."""
+
+
+class StorageSettings(Section):
+    events_mb: Annotated[float | None, Kept()] = Field(default=None, ge=0.01)
+    """The most that events may take; delivered ones give way first. Unset: half of the disk."""

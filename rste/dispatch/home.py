@@ -8,16 +8,16 @@ from collections.abc import Iterable
 
 from rste.calls.client import Client
 from rste.calls.conversation import Attachment
+from rste.config import Config
 from rste.dispatch import plan, tiers
 from rste.dispatch.outbox import Outbox
 from rste.errors import RsteError, describe
 from rste.kermit.events import LineError, Note, PeerError, Verb
 from rste.messages.control import ActivateConfig, RunCommand
-from rste.messages.line import CallEnded
+from rste.messages.line import CalledHome, CallEnded
 from rste.task import Task
-from rste.users import Role, User
+from rste.users import CENTRE
 
-CENTRE = User("(centre)", Role.OPERATOR)
 _ASKED_ABOUT = 200  # events
 _LONGEST_RESULT_CHARACTERS = 100_000
 _LINGERING_ORDERS_S = 60.0
@@ -38,14 +38,18 @@ class HomeCall:
                 self._unconfirmed.append(note)
                 self._client.talk.driver.send_at_once(note)
 
-    async def run(self) -> None:
+    async def run(self, dialled_with: Config) -> None:
         try:
             await self._begin()
+            self._outbox.must_redial &= dialled_with is not self._task.config
+            await self._task.bus.publish(CalledHome(dialled_with))
             await self._send_events(bulletins_only=True)
             while True:
                 self._news.clear()
                 await self._check_in()
                 await self._take_orders()  # before the waveforms, which a bad line may never finish
+                if self._outbox.must_redial and not self._unconfirmed:
+                    return
                 await self._send_events()
                 if not self._unconfirmed and not await self._linger():
                     return
@@ -53,9 +57,9 @@ class HomeCall:
             self._count_bytes()
 
     async def _begin(self) -> None:
-        # A call may have been cut between an event's arrival and the word that it arrived.
+        # The word that an event arrived may have been lost with a cut call, or a failing disk.
         best = sorted(await self._outbox.waiting(), key=lambda event: -event.score)
-        doubtful = [event.id for event in best if event.id in self._ledger.sent][:_ASKED_ABOUT]
+        doubtful = [event.id for event in best[:_ASKED_ABOUT]]
         await self._client.request(Verb.PARTS)
         await self._client.request(Verb.HOST, "have", *doubtful)
         await self._client.prove()
@@ -150,7 +154,7 @@ class HomeCall:
         """Wait for news. Returns whether the call should go on."""
         settings = self._task.config.dispatcher
         until_s = time.monotonic() + settings.linger_s
-        while not self._news.is_set():
+        while not self._news.is_set() and not self._outbox.must_redial:
             self._count_bytes()
             left_s = until_s - time.monotonic()
             if left_s <= 0 or not self._ledger.allowance_bytes(settings, time.time_ns()):

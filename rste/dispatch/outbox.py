@@ -24,6 +24,7 @@ class Outbox:
     def __init__(self, task: Task) -> None:
         self.ledger = Ledger()
         self.notes: deque[Note] = deque(maxlen=_MOST_NOTES)  # urgent, and not yet confirmed
+        self.must_redial = False  # for a config on probation
         self._task = task
         self._costs_bytes: dict[tuple[str, str], int] = {}
 

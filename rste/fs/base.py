@@ -63,6 +63,10 @@ class FileSystem(ABC):
     @abstractmethod
     def space(self) -> Space: ...
 
+    def is_durable(self, path: str) -> bool:
+        """False for a file that is in RAM because the disk fails."""
+        return True
+
     def read(self, path: str) -> bytes:
         with self.open(path) as file:
             return file.read()

@@ -1,8 +1,10 @@
-"""The running config and its history."""
+"""The running config, its history, and the way back from one that does not work."""
 
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
+from typing import Literal
 
+from rste.config import Config, ConfigError, parse
 from rste.config.load import decode
 from rste.errors import RsteError
 from rste.fs.base import FileSystem
@@ -12,6 +14,9 @@ RUNNING = "station.toml"
 FOLDER = "config"
 _HISTORY = "private/configs.json"
 _MOST_VERSIONS = 50
+_MOST_CRASHES = 3
+
+Witness = Literal["operator", "centre"]
 
 
 @dataclass(frozen=True)
@@ -21,44 +26,132 @@ class Version:
     origin: str
 
 
+@dataclass(frozen=True)
+class Probation:
+    """Of the running config, until it has run for a while."""
+
+    fallback: int  # the last good version
+    witness: Witness | None = None  # who has yet to show that the lines work
+    starts: int = 0  # since the last clean stop
+
+
+@dataclass(frozen=True)
+class History:
+    versions: list[Version] = field(default_factory=list)  # oldest first; the last is running
+    probation: Probation | None = None
+    notice: str | None = None  # why the station does not run the config that it was given
+
+    @property
+    def last_good(self) -> int:
+        return self.probation.fallback if self.probation else self.versions[-1].number
+
+
 class ConfigStore:
+    """Writes are so ordered that a crash between two leaves the safer config in station.toml."""
+
     def __init__(self, fs: FileSystem) -> None:
         self._fs = fs
 
-    def history(self) -> list[Version]:
-        """Oldest first; the last one is running."""
-        return [Version(**entry) for entry in self._fs.read_state(_HISTORY).get("versions", [])]
+    def history(self) -> History:
+        state = self._fs.read_state(_HISTORY)
+        versions = [Version(**entry) for entry in state.get("versions", [])]
+        probation = Probation(**state["probation"]) if state.get("probation") else None
+        return History(versions, probation, state.get("notice"))
 
     def source(self, number: int | None = None) -> str:
         """The text of a version, by default of the running one."""
-        numbers = [version.number for version in self.history()]
+        numbers = [version.number for version in self.history().versions]
         if number is None:
             number = numbers[-1]
         if number not in numbers:
             raise RsteError(f"there is no config {number}; `config history` lists those kept")
         return self._fs.read(_path(number)).decode()
 
-    def adopt(self) -> None:
-        """Enter station.toml in the history if somebody changed it on the box."""
-        source = decode(self._fs.read(RUNNING), RUNNING)
-        history = self.history()
-        if not history or not self._fs.stat(_path(history[-1].number)) or source != self.source():
-            self._record(source, "found on the box")
+    def start(self) -> Config:
+        """The config to start the station with."""
+        try:
+            history = self.history()
+        except RsteError:  # a lost history is no reason to stay down
+            self._save(history := History())
+        try:
+            config = parse(source := self._on_the_box(), RUNNING)
+        except ConfigError as error:
+            return self._start_without(error)
+        if self._is_edited():
+            probation = Probation(history.last_good) if history.versions else None
+            self._record(source, "found on the box", probation)
+        elif history.notice and history.notice.startswith(RUNNING):  # it has been mended
+            self._save(replace(history, notice=None))
+        if not (probation := self.history().probation):
+            return config
+        if probation.witness:
+            return self.fall_back("the station restarted before it was confirmed")
+        if probation.starts >= _MOST_CRASHES:
+            return self.fall_back(f"the station crashed {probation.starts} times with it")
+        self.set_probation(replace(probation, starts=probation.starts + 1))
+        return config
 
-    def activate(self, source: str, origin: str) -> int:
-        self.adopt()
+    def activate(self, source: str, origin: str, probation: Probation) -> int:
+        self._keep_edit()
+        number = self._record(source, origin, probation)
         self._fs.write(RUNNING, source.encode())
-        return self._record(source, origin)
+        return number
 
-    def _record(self, source: str, origin: str) -> int:
+    def set_probation(self, probation: Probation | None) -> None:
+        self._save(replace(self.history(), probation=probation))
+
+    def fall_back(self, reason: str) -> Config:
         history = self.history()
-        number = history[-1].number + 1 if history else 1
-        history.append(Version(number, to_iso(time.time_ns(), "seconds"), origin))
+        config = parse(source := self.source(history.last_good), _path(history.last_good))
+        notice = f"config {history.versions[-1].number} was undone: {reason}"
+        self._keep_edit()
+        self._fs.write(RUNNING, source.encode())
+        self._record(source, f"fallback to {history.last_good}", None, notice)
+        return config
+
+    def _start_without(self, error: ConfigError) -> Config:
+        """The last good config, in place of a station.toml that is left for its writer to mend."""
+        if not (history := self.history()).versions:
+            raise error
+        try:
+            config = parse(source := self.source(history.last_good), RUNNING)
+        except ConfigError:
+            raise error from None
+        notice = f"{RUNNING} is refused, so the last good config runs: {error}"
+        if history.probation:
+            self._record(source, f"fallback to {history.last_good}", None, notice)
+        else:
+            self._save(replace(history, notice=notice))
+        return config
+
+    def _on_the_box(self) -> str:
+        return decode(self._fs.read(RUNNING), RUNNING)
+
+    def _is_edited(self) -> bool:
+        versions = self.history().versions
+        is_known = versions and self._fs.stat(_path(versions[-1].number))
+        return not is_known or self._on_the_box() != self.source()
+
+    def _keep_edit(self) -> None:
+        if self._is_edited():
+            self._record(self._on_the_box(), "found on the box", self.history().probation)
+
+    def _record(
+        self, source: str, origin: str, probation: Probation | None, notice: str | None = None
+    ) -> int:
+        versions = self.history().versions
+        number = versions[-1].number + 1 if versions else 1
+        versions.append(Version(number, to_iso(time.time_ns(), "seconds"), origin))
+        fallback = probation.fallback if probation else None
+        old = [version for version in versions[:-_MOST_VERSIONS] if version.number != fallback]
         self._fs.write(_path(number), source.encode())
-        self._fs.write_state(_HISTORY, {"versions": list(map(asdict, history[-_MOST_VERSIONS:]))})
-        for version in history[:-_MOST_VERSIONS]:
+        self._save(History([one for one in versions if one not in old], probation, notice))
+        for version in old:
             self._fs.delete(_path(version.number))
         return number
+
+    def _save(self, history: History) -> None:
+        self._fs.write_state(_HISTORY, asdict(history))
 
 
 def _path(number: int) -> str:

@@ -3,9 +3,8 @@
 import logging
 import secrets
 from dataclasses import dataclass
-from typing import Any
 
-from rste.errors import RsteError
+from rste.errors import RsteError, describe
 from rste.event_id import EVENT_ID, number_of
 from rste.formats.report import Report
 from rste.fs.base import FileSystem
@@ -50,13 +49,10 @@ class EventStore:
 
     def add_draft(self, report: Report, waveform: bytes) -> Report:
         """Number an event and store it. Returns the report with its id."""
-        state = self._fs.read_state(_STATE) or self._new_state()
-        number = state["next_number"]
-        self._fs.write_state(_STATE, state | {"next_number": number + 1})
-        event_id = f"{report.station.replace('.', '_')}_{state['store_id']}_{number:06d}"
+        event_id = f"{report.station.replace('.', '_')}_{self._next_serial()}"
         report = report.model_copy(update={"id": event_id})
-        self._fs.write(f"{_DRAFTS}/{event_id}.json", report.to_bytes())
-        self._fs.write(waveform_path(event_id), waveform)
+        self._write(f"{_DRAFTS}/{event_id}.json", report.to_bytes())
+        self._write(waveform_path(event_id), waveform)
         return report
 
     def next_draft(self) -> tuple[Report, bytes] | None:
@@ -64,12 +60,16 @@ class EventStore:
         for event_id in self._ids(_DRAFTS):
             path = f"{_DRAFTS}/{event_id}.json"
             if self._fs.stat(waveform_path(event_id)) and not self._fs.stat(report_path(event_id)):
-                return Report.from_bytes(self._fs.read(path)), self.waveform(event_id)
-            self._fs.delete(path)  # a crash came between two writes
+                try:
+                    return Report.from_bytes(self._fs.read(path)), self.waveform(event_id)
+                except (RsteError, OSError) as error:  # it must not hold up those after it
+                    log.error("event %s stays a draft: %s", event_id, describe(error))
+            else:
+                self._fs.delete(path)  # a crash came between two writes
         return None
 
     def complete(self, report: Report) -> None:
-        self._fs.write(report_path(report.id), report.to_bytes())
+        self._write(report_path(report.id), report.to_bytes())
         self._fs.delete(f"{_DRAFTS}/{report.id}.json")
         self._remember(report.id)
 
@@ -101,9 +101,37 @@ class EventStore:
             self._fs.delete(path)
         self._index().pop(event_id, None)
 
-    def _new_state(self) -> dict[str, Any]:
-        last = max(map(number_of, self._ids(FOLDER)), default=0)
-        return {"store_id": secrets.token_hex(4), "next_number": last + 1}
+    def rescan(self) -> None:
+        self._events = None
+
+    def _next_serial(self) -> str:
+        try:
+            state = self._fs.read_state(_STATE)
+        except (RsteError, OSError):
+            state = {}
+        if not state:
+            last = max(map(number_of, self._ids(FOLDER)), default=0)
+            state = {"store_id": secrets.token_hex(4), "next_number": last + 1}
+        number, was_durable = state["next_number"], self._fs.is_durable(_STATE)
+        state["next_number"] += 1
+        self._fs.write_state(_STATE, state)
+        if was_durable and not self._fs.is_durable(_STATE):
+            state["store_id"] = secrets.token_hex(4)  # after a power cut, these numbers come again
+            self._fs.write_state(_STATE, state)
+        return f"{state['store_id']}_{number:06d}"
+
+    def _write(self, path: str, data: bytes) -> None:
+        """When RAM is full too, its events give way: delivered ones first, then the oldest."""
+        while True:
+            try:
+                return self._fs.write(path, data)
+            except OSError:
+                in_ram = [e for e in self.all() if not self._fs.is_durable(waveform_path(e.id))]
+                if not (event := min(in_ram, key=lambda e: not e.delivered, default=None)):
+                    raise
+            self.delete(event.id)
+            if not event.delivered:
+                log.error("event %s is lost undelivered, for want of room", event.id)
 
     def _ids(self, folder: str) -> list[str]:
         names = (entry.name.rpartition(".") for entry in self._fs.entries(folder))

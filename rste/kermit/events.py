@@ -37,8 +37,9 @@ class Verb(StrEnum):
     HELP = "GH"
     FINISH = "GF"
     BYE = "GL"
-    SCRAM = "s"  # this and the next exist only in the stream extension
+    SCRAM = "s"  # this and the next two exist only in the stream extension
     PARTS = "p"
+    PASSWORD = "w"
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ _DATA, _PROBES, _ANSWERS = "def", "pqr", "xyz"
 _OFFSET_BYTES = 4
 _OFFSETS = 1 << 24
 _REORDER_BYTES = 2_000_000
+_MOST_EARLY_PACKETS = 4096
 _LONGEST_DATA_BYTES = 8800  # with its escapes, this nearly always fits in a packet
 _SHORTEST_TIMEOUT_S = 0.2
 _KEEP_ALIVE_S = 15.0
@@ -149,6 +150,9 @@ class Stream:
         if end > self._held_bytes + _REORDER_BYTES:
             raise ValueError("beyond the window")
         if start > self._held_bytes:
+            early_bytes = sum(map(len, self._early.values()))
+            if len(self._early) >= _MOST_EARLY_PACKETS or early_bytes > 2 * _REORDER_BYTES:
+                return  # as if it were lost
             if len(data) > len(self._early.get(start, b"")):
                 self._early[start] = data
         else:

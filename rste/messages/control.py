@@ -28,6 +28,21 @@ class ActivateConfig(Request[str]):
 
 
 @dataclass(frozen=True)
+class ConfirmConfig(Request[str]):
+    pass
+
+
+@dataclass(frozen=True)
+class Ping(Message):
+    pass
+
+
+@dataclass(frozen=True)
+class TaskFailed(Message):
+    text: str
+
+
+@dataclass(frozen=True)
 class Status:
     facts: Mapping[str, Any] = field(default_factory=dict)  # JSON values
     lines: tuple[str, ...] = ()  # the same for a person; short, since it crosses a slow line

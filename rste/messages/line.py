@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from enum import IntEnum
 
+from rste.config import Config
 from rste.links.link import Link, LinkError
 from rste.mailbox import Bus, Message, Request
 
@@ -38,6 +39,26 @@ class AnswerCall(Request[Awaitable[None]]):
     """The reply is the call in progress."""
 
     link: Link
+
+
+@dataclass(frozen=True)
+class GetFailedLines(Request[dict[str, str]]):
+    """The state of each listener that cannot be opened, by URL."""
+
+
+@dataclass(frozen=True)
+class OperatorLoggedIn(Message):
+    pass
+
+
+@dataclass(frozen=True)
+class CallHomeAnew(Message):
+    """Dial the centre afresh, to show that a new config reaches it."""
+
+
+@dataclass(frozen=True)
+class CalledHome(Message):
+    config: Config  # with which the call was dialled
 
 
 @dataclass(frozen=True)

@@ -1,34 +1,182 @@
-"""CONFIG: checks a new config, stores it, and only then tells the other tasks."""
+"""CONFIG: checks, stores and announces a new config, and undoes it if it fails its probation."""
 
 import asyncio
 import logging
+from dataclasses import dataclass, replace
 
-from rste.config.load import decode
+from rste.config import Config
+from rste.config.load import build, decode, parse_toml
 from rste.config.remote import merge
-from rste.messages.control import ActivateConfig, ConfigChanged, Status
-from rste.task import Task, handler
+from rste.errors import RsteError
+from rste.fs.configs import History, Probation, Witness
+from rste.mailbox import Message
+from rste.messages.control import (
+    ActivateConfig,
+    ConfigChanged,
+    ConfirmConfig,
+    Status,
+    TaskFailed,
+    Trouble,
+)
+from rste.messages.line import CalledHome, CallHomeAnew, GetFailedLines, OperatorLoggedIn
+from rste.task import Context, Task, handler
+from rste.users import CENTRE
 
 log = logging.getLogger(__name__)
+
+_MOST_FAILURES = 2  # one may be chance
+_AWAITED = {"operator": "a new call gives `config confirm`", "centre": "it reaches the centre"}
+
+
+@dataclass(frozen=True)
+class _ProbationOver(Message):
+    config: Config
 
 
 class ConfigTask(Task):
     name = "config"
 
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._timer: asyncio.TimerHandle | None = None
+        self._failures = 0  # of tasks, under the running config
+        self._operator_got_in = False
+
+    async def start(self) -> None:
+        self._begin_probation()
+        if notice := (await self._history()).notice:
+            self.bus.offer(Trouble("config", notice))
+
+    async def finish(self) -> None:
+        if probation := (await self._history()).probation:
+            await self._set_probation(replace(probation, starts=0))
+
     async def status(self) -> Status:
-        latest = (await self.storage(lambda storage: storage.configs.history()))[-1]
+        history = await self._history()
+        latest, witness = history.versions[-1], history.probation and history.probation.witness
         facts = {"version": latest.number, "since": latest.time, "origin": latest.origin}
-        return Status(facts, (f"version {latest.number}, {latest.origin}, {latest.time}",))
+        lines = [f"version {latest.number}, {latest.origin}, {latest.time}"]
+        lines += [f"on probation until {_AWAITED[witness]}"] if witness else []
+        lines += [history.notice] if history.notice else []
+        return Status(facts | {"awaits": witness, "notice": history.notice}, tuple(lines))
 
     @handler
     async def on_activate(self, message: ActivateConfig) -> str:
         source = decode(message.data, message.name)
         running_source = await self.storage(lambda storage: storage.configs.source())
         merged = await asyncio.to_thread(merge, source, message.name, running_source, self.config)
+        probation = await self._probation_for(merged.config, message.user)
         origin = f"{message.name} from {message.user}"
-        number = await self.storage(lambda storage: storage.configs.activate(merged.source, origin))
+        number = await self.storage(lambda s: s.configs.activate(merged.source, origin, probation))
         changed = [key for key, table in merged.config if table != getattr(self.config, key)]
-        self.config = merged.config
-        await self.bus.publish(ConfigChanged(merged.config))
+        await self._run(merged.config)
         summary = f"config {number} is running; changed: {', '.join(changed) or 'nothing'}"
         log.info("%s (%s)", summary, origin)
-        return f"{summary}; kept as they were: {', '.join(merged.kept)}" if merged.kept else summary
+        summary += f"; kept as they were: {', '.join(merged.kept)}" if merged.kept else ""
+        if probation.witness == "centre":
+            await self.bus.publish(CallHomeAnew())
+        if probation.witness:
+            summary += (
+                f"\non probation: undone in {self.config.watchdog.probation_s:g} s "
+                f"unless {_AWAITED[probation.witness]}"
+            )
+        return summary
+
+    @handler
+    async def on_operator_logged_in(self, message: OperatorLoggedIn) -> None:
+        self._operator_got_in = True
+
+    @handler
+    async def on_confirm(self, message: ConfirmConfig) -> str:
+        history = await self._history()
+        number = history.versions[-1].number
+        if not (history.probation and history.probation.witness):
+            if history.notice:
+                raise RsteError(history.notice)
+            return f"config {number} needs no confirmation"
+        if not self._operator_got_in:
+            raise RsteError("hang up and call again first, to show that the lines work")
+        if failure := await self._failed_line(history):
+            raise RsteError(f"config {number} is not confirmed: {failure}")
+        await self._set_probation(replace(history.probation, witness=None))
+        return f"config {number} is confirmed"
+
+    @handler
+    async def on_called_home(self, message: CalledHome) -> None:
+        probation = (await self._history()).probation
+        if probation and probation.witness == "centre" and message.config is self.config:
+            await self._set_probation(replace(probation, witness=None))
+            log.info("the config is confirmed by a call to the centre")
+
+    @handler
+    async def on_task_failed(self, message: TaskFailed) -> None:
+        self._failures += 1
+        if self._failures >= _MOST_FAILURES and (await self._history()).probation:
+            await self._fall_back(message.text)
+
+    @handler
+    async def on_probation_over(self, message: _ProbationOver) -> None:
+        history = await self._history()
+        if message.config is not self.config or not history.probation:
+            return
+        if failure := await self._failed_line(history):
+            await self._fall_back(failure)
+        elif history.probation.witness:
+            await self._fall_back("it was not confirmed in time")
+        else:
+            await self._set_probation(None)
+
+    async def _probation_for(self, config: Config, user: str) -> Probation:
+        history = await self._history()
+        in_doubt = history.probation and (history.probation.witness or self._failures)
+        fallback = history.last_good if in_doubt else history.versions[-1].number
+        witness: Witness | None = None
+        if _ways_in(config) != _ways_in(await self._version(fallback)):
+            only_calls_out = user == CENTRE.name or not config.line.listen
+            witness = "centre" if only_calls_out and config.dispatcher.call else "operator"
+        return Probation(fallback, witness)
+
+    async def _failed_line(self, history: History) -> str | None:
+        """Why a listener cannot open, of those that the last good config does not have."""
+        old = (await self._version(history.last_good)).line.listen
+        failed = await self.bus.request(GetFailedLines())
+        return next((f"{url} {state}" for url, state in failed.items() if url not in old), None)
+
+    async def _fall_back(self, reason: str) -> None:
+        try:
+            await self._run(await self.storage(lambda storage: storage.configs.fall_back(reason)))
+        except RsteError as error:
+            self.bus.offer(Trouble("config", f"there is no way back ({reason}): {error}"))
+        else:
+            self.bus.offer(Trouble("config", str((await self._history()).notice)))
+
+    async def _run(self, config: Config) -> None:
+        self.config = config
+        self._begin_probation()
+        await self.bus.publish(ConfigChanged(config))
+
+    def _begin_probation(self) -> None:
+        self._failures, self._operator_got_in = 0, False
+        if self._timer:
+            self._timer.cancel()
+        self._timer = asyncio.get_running_loop().call_later(
+            self.config.watchdog.probation_s, self.bus.offer, _ProbationOver(self.config)
+        )
+
+    async def _history(self) -> History:
+        return await self.storage(lambda storage: storage.configs.history())
+
+    async def _set_probation(self, probation: Probation | None) -> None:
+        await self.storage(lambda storage: storage.configs.set_probation(probation))
+
+    async def _version(self, number: int) -> Config:
+        source = await self.storage(lambda storage: storage.configs.source(number))
+        name = f"config {number}"
+        return await asyncio.to_thread(
+            lambda: build(Config, parse_toml(source, name), source, name)
+        )
+
+
+def _ways_in(config: Config) -> object:
+    """The station's code is its user name at the centre."""
+    return config.line, config.dispatcher, config.dispatcher.call and config.station.code

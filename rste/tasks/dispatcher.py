@@ -18,7 +18,7 @@ from rste.links.address import Address
 from rste.links.link import LinkError
 from rste.messages.control import Status, Trouble
 from rste.messages.events import EventStored, Urgent
-from rste.messages.line import Priority, holding
+from rste.messages.line import CallHomeAnew, Priority, holding
 from rste.task import Context, Task, handler
 from rste.times import to_iso
 
@@ -66,6 +66,12 @@ class Dispatcher(Task):
         self._news.set()
 
     @handler
+    async def on_call_home_anew(self, message: CallHomeAnew) -> None:
+        self._outbox.must_redial = True
+        self._news.set()
+        self._hurry.set()
+
+    @handler
     async def on_urgent(self, message: Urgent) -> None:
         if not self.config.dispatcher.call:
             return
@@ -100,14 +106,15 @@ class Dispatcher(Task):
         settings, outbox = self.config.dispatcher, self._outbox
         return bool(settings.call) and bool(
             outbox.notes
+            or outbox.must_redial
             or outbox.ledger.must_check_in(settings, time.time_ns())
             or await outbox.next_batch(plan.CALL_BYTES)
         )
 
     async def _try_directory(self) -> bool:
-        for url in self.config.dispatcher.call:
+        for url in (config := self.config).dispatcher.call:
             try:
-                await self._call_home(Address.parse(url))
+                await self._call_home(Address.parse(url), config)
             except (RsteError, OSError) as error:
                 self._latest = f"call failed: {describe(error)}"
                 self.bus.offer(Trouble("call", describe(error)))
@@ -120,8 +127,8 @@ class Dispatcher(Task):
                 await self._outbox.save()
         return False
 
-    async def _call_home(self, address: Address) -> None:
-        user = address.options.get("user", self.config.station.code)
+    async def _call_home(self, address: Address, config: Config) -> None:
+        user = address.options.get("user", config.station.code)
         credentials = Credentials(user, await self.disk(secret.load))
         async with AsyncExitStack() as stack:
             if address.device:
@@ -130,7 +137,7 @@ class Dispatcher(Task):
                 calling(address, credentials, Client, _PACKET_S)
             )
             self._call = HomeCall(self, self._outbox, client, self._news)
-            await self._call.run()
+            await self._call.run(config)
 
     async def _take_device(self, device: str, stack: AsyncExitStack) -> None:
         priority = Priority.URGENT if self._outbox.notes else Priority.ROUTINE

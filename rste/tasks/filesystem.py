@@ -1,12 +1,25 @@
 """FILE SYSTEM: the one task that touches the station's files."""
 
 import asyncio
+from dataclasses import dataclass
 from typing import Any
 
 from rste import text
+from rste.errors import RsteError, describe
+from rste.fs import quota
+from rste.fs.shelter import ShelteredFileSystem
 from rste.fs.storage import Storage
-from rste.messages.control import Status, StorageJob
+from rste.mailbox import Message
+from rste.messages.control import Status, StorageJob, Trouble
+from rste.messages.events import EventStored
 from rste.task import Context, Task, handler
+
+_TIDY_S = 30.0
+
+
+@dataclass(frozen=True)
+class _Tidy(Message):
+    pass
 
 
 class FileSystemTask(Task):
@@ -15,6 +28,15 @@ class FileSystemTask(Task):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._storage = Storage(context.fs)
+        self._shelter = context.fs if isinstance(context.fs, ShelteredFileSystem) else None
+        self._failure: str | None = None  # as last reported
+
+    async def start(self) -> None:
+        self.spawn(self._keep_tidying())
+
+    async def finish(self) -> None:
+        if self._shelter:
+            await asyncio.to_thread(self._shelter.move_back)
 
     async def status(self) -> Status:
         events = await asyncio.to_thread(self._storage.events.all)
@@ -22,8 +44,46 @@ class FileSystemTask(Task):
         undelivered = sum(not event.delivered for event in events)
         facts = {"events": len(events), "undelivered": undelivered, "free_bytes": space.free_bytes}
         stored = f"{text.count(len(events), 'event')}, {undelivered} undelivered"
-        return Status(facts, (f"{stored}, {text.size(space.free_bytes)} free",))
+        lines = [f"{stored}, {text.size(space.free_bytes)} free"]
+        lines += [f"new events are kept in RAM: {self._failure}"] if self._failure else []
+        return Status(facts | {"failure": self._failure}, tuple(lines))
 
     @handler
     async def on_storage_job(self, message: StorageJob[Any]) -> Any:
-        return await asyncio.to_thread(message.run, self._storage)
+        try:
+            return await asyncio.to_thread(message.run, self._storage)
+        finally:
+            self._report()
+
+    @handler
+    async def on_event_stored(self, message: EventStored) -> None:
+        await self.on_tidy(_Tidy())
+
+    @handler
+    async def on_tidy(self, message: _Tidy) -> None:
+        if not self._shelter:  # a replay prunes nothing
+            return
+        try:
+            pruned = await asyncio.to_thread(quota.prune, self._storage, self.config.storage)
+        except (RsteError, OSError) as error:
+            self.bus.offer(Trouble("disk", f"events cannot be pruned: {describe(error)}"))
+        else:
+            if lost := [event.id for event in pruned if not event.delivered]:
+                given_up = f"{text.count(len(lost), 'undelivered event')}, up to {lost[-1]}"
+                self.bus.offer(Trouble("disk", f"storage.events_mb is reached: lost {given_up}"))
+        await asyncio.to_thread(self._shelter.move_back)
+        self._report()
+
+    async def _keep_tidying(self) -> None:
+        while True:
+            await asyncio.sleep(_TIDY_S)
+            self.bus.offer(_Tidy())
+
+    def _report(self) -> None:
+        failure = self._shelter.failure if self._shelter else None
+        if failure and not self._failure:
+            self.bus.offer(Trouble("disk", f"new events are kept in RAM: {failure}"))
+        elif self._failure and not failure:
+            self._storage.events.rescan()
+            self.bus.offer(Trouble("disk", "the disk works again, and has all that was in RAM"))
+        self._failure = failure

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 _PATH = "private/journal.json"
 _SAVE_S = 60  # spares the SD card when trouble keeps coming
 _LOGGED_PER_SAVE = 20  # of each topic
+_TOLD_TEXTS = {"restart": 30, "disk": 4}  # different ones; of other topics, only the latest
 
 
 class Journal(Task):
@@ -28,7 +29,7 @@ class Journal(Task):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._topics: dict[str, dict[str, Any]] = {}  # the count, and the latest time and text
+        self._topics: dict[str, dict[str, Any]] = {}  # the count, and the latest time and texts
         self._marks: dict[str, dict[str, Any]] = {}  # by user: the time, event and counts seen
         self._shown: dict[str, dict[str, Any]] = {}
         self._run_id: str | None = context.run_id
@@ -53,9 +54,14 @@ class Journal(Task):
 
     @handler
     async def on_trouble(self, message: Trouble) -> None:
-        count = self._topics.get(message.topic, {}).get("count", 0) + 1
-        self._topics[message.topic] = {"count": count, "time": _now(), "text": message.text[:200]}
-        if message.topic not in self._unsaved:
+        before = self._topics.get(message.topic, {"count": 0, "texts": {}})
+        count, news = before["count"] + 1, message.text[:200]
+        others = [item for item in before["texts"].items() if item[0] != news]
+        texts = dict([*others, (news, count)][-_TOLD_TEXTS.get(message.topic, 1) :])
+        self._topics[message.topic] = {"count": count, "time": _now(), "texts": texts}
+        if message.topic not in self._unsaved or (
+            message.topic in _TOLD_TEXTS and news not in before["texts"]
+        ):
             await self._save()
         self._unsaved[message.topic] += 1
         if self._unsaved[message.topic] <= _LOGGED_PER_SAVE:
@@ -70,8 +76,9 @@ class Journal(Task):
         since = f"Since {mark['time']}" if mark["time"] else "So far"
         lines = [f"{since}: {text.count(len(new), 'new event')} ({undelivered} undelivered)"]
         for topic, latest in self._topics.items():
-            if (count := latest["count"] - mark["counts"].get(topic, 0)) > 0:
-                lines.append(f"  {topic} x{count}, last {latest['time']}: {latest['text']}")
+            if (count := latest["count"] - (seen := mark["counts"].get(topic, 0))) > 0:
+                texts = "; ".join(one for one, at in latest["texts"].items() if at > seen)
+                lines.append(f"  {topic} x{count}, last {latest['time']}: {texts}")
         self._shown[message.user] = {
             "time": _now(),
             "event": max([mark["event"], *(event.number for event in new)]),

@@ -16,9 +16,9 @@ from rste.errors import RsteError
 from rste.fs import FileSystem, served
 from rste.kermit.events import FileStart, Request, Verb
 from rste.messages.control import RunCommand, Status
-from rste.messages.line import AnswerCall, CallEnded
+from rste.messages.line import AnswerCall, CallEnded, OperatorLoggedIn
 from rste.task import Context, Task, handler
-from rste.users import User, Users
+from rste.users import Role, User, Users
 
 log = logging.getLogger(__name__)
 
@@ -85,6 +85,8 @@ class _StationSwitchboard(Switchboard):
         return await self._task.disk(Users)
 
     def open_session(self, talk: Conversation, user: User) -> Session:
+        if user.role == Role.OPERATOR:
+            self._task.bus.offer(OperatorLoggedIn())
         return _StationSession(self._task, talk, user)
 
 

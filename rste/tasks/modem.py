@@ -10,8 +10,15 @@ from rste.links.lines import Listener
 from rste.links.link import Link
 from rste.mailbox import Bus
 from rste.messages.control import Status
-from rste.messages.line import AnswerCall, PreemptedError, Priority, SetPriority, holding
-from rste.task import Context, Task
+from rste.messages.line import (
+    AnswerCall,
+    GetFailedLines,
+    PreemptedError,
+    Priority,
+    SetPriority,
+    holding,
+)
+from rste.task import Context, Task, handler
 
 
 class _SharingListener(Listener):
@@ -60,3 +67,7 @@ class ModemTask(Task):
     async def status(self) -> Status:
         states = {url: listener.state for url, listener in self._listeners.items()}
         return Status({"listeners": states}, tuple(f"{url}: {s}" for url, s in states.items()))
+
+    @handler
+    async def on_get_failed_lines(self, message: GetFailedLines) -> dict[str, str]:
+        return {url: one.state for url, one in self._listeners.items() if "failed" in one.state}

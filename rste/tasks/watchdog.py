@@ -1,24 +1,36 @@
-"""WATCHDOG: runs the other tasks, and restarts one that dies or stops making progress."""
+"""WATCHDOG: runs the other tasks, and restarts one that dies or stops making progress.
+
+When restarts do not help, it gives up so that the supervisor starts a new process. When that
+does not help either, it stays up with what works, so that the operator can get in.
+"""
 
 import asyncio
 import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
 from rste import __version__
-from rste.errors import describe
-from rste.messages.control import RestartTasks, Status, Trouble
+from rste.errors import RsteError, describe
+from rste.heartbeat import Heartbeat, tell_systemd
+from rste.mailbox import Envelope
+from rste.messages.control import Ping, RestartTasks, Status, TaskFailed, Trouble
 from rste.task import Context, Task, cancel, handler
 
 log = logging.getLogger(__name__)
 
-_PATROL_S = 1
+_PATH = "private/watchdog.json"
+_VITAL = {"dataflow", "detector", "recorder", "filesystem", "modem", "kermit", "interpreter"}
+_PATROL_S = 5.0
 _FINISH_S = 10
-_FIRST_DELAY_S = 0.1
+_FIRST_DELAY_S = 0.2
 _LONGEST_DELAY_S = 30
+_RECOVERED_S = 60  # and so much longer than a stall takes to notice
+_MOST_EXITS = 3
+_FORGIVEN_S = 3600
 
 
 class Watchdog(Task):
@@ -27,10 +39,15 @@ class Watchdog(Task):
     def __init__(self, context: Context, kinds: Sequence[type[Task]]) -> None:
         """`kinds` lists the tasks from upstream to downstream."""
         super().__init__(context)
+        self.restarts: Counter[str] = Counter()
+        self.gave_up: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self._kinds = kinds
         self._running: dict[str, tuple[Task, asyncio.Task[None]]] = {}
-        self._started_s = time.monotonic()
-        self.restarts: Counter[str] = Counter()
+        self._stalled: set[str] = set()  # cancelled for it, and not yet restarted
+        self._started_s = self._failed_s = time.monotonic()
+        self._exits = 0  # in a row, as stored
+        self._heartbeat = Heartbeat()
+        self._heartbeat_error: str | None = None
 
     async def start(self) -> None:
         for kind in self._kinds:
@@ -38,14 +55,21 @@ class Watchdog(Task):
         self.spawn(self._patrol())
 
     async def finish(self) -> None:
+        tell_systemd("STOPPING=1")
         for kind in self._kinds:
             try:
                 async with asyncio.timeout(_FINISH_S):
-                    await self.bus.mailboxes[kind.name].drain()
-                    if kind.name in self._running:
+                    if kind.name in self._running and not self._running[kind.name][1].done():
+                        await self.bus.mailboxes[kind.name].drain()
                         await self._running[kind.name][0].finish()
-            except TimeoutError:
-                log.error("%s did not finish its work in time", kind.name)
+            except Exception as error:  # those downstream must still get their turn
+                log.error("%s did not finish its work: %s", kind.name, describe(error))
+        self._heartbeat.stop()
+
+    def note_own_end(self, work: asyncio.Task[None]) -> None:
+        if not work.cancelled() and (error := work.exception()) and not self.gave_up.done():
+            log.error("the watchdog died", exc_info=error)
+            self.gave_up.set_result(f"the watchdog died: {describe(error)}")
 
     async def status(self) -> Status:
         uptime_s = round(time.monotonic() - self._started_s)
@@ -54,48 +78,110 @@ class Watchdog(Task):
             f"rste {__version__}, up {timedelta(seconds=uptime_s)}; restarts: {restarts or 'none'}"
         )
         facts = {"version": __version__, "uptime_s": uptime_s, "restarts": dict(self.restarts)}
-        return Status(facts, (line,))
+        return Status(facts, (line, self._heartbeat_error) if self._heartbeat_error else (line,))
 
     @handler
     async def on_restart_tasks(self, message: RestartTasks) -> None:
         for kind in self._kinds:
             if kind.name in message.names:
-                await self.bus.mailboxes[kind.name].drain()
                 task, work = self._running[kind.name]
-                await task.finish()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_FINISH_S):
+                        await self.bus.mailboxes[kind.name].drain()
+                        await task.finish()
                 await cancel(work)
 
     async def _keep_running(self, kind: type[Task]) -> None:
-        delay_s = _FIRST_DELAY_S
+        failures = 0
         while True:
+            started_s = time.monotonic()
+            if not (cause := await self._run_once(kind)):
+                continue
+            self._failed_s = time.monotonic()
+            recovered = self._failed_s - started_s > _RECOVERED_S + self.config.watchdog.stall_s
+            failures = 1 if recovered else failures + 1
+            self.restarts[kind.name] += 1
+            self.bus.offer(Trouble("restart", cause))
+            self.bus.offer(TaskFailed(cause))
+            if failures > self.config.watchdog.most_restarts and self._exits < _MOST_EXITS:
+                return await self._give_up(f"{cause}, {failures} times in a row")
+            await asyncio.sleep(min(_FIRST_DELAY_S * 2 ** min(failures - 1, 20), _LONGEST_DELAY_S))
+
+    async def _run_once(self, kind: type[Task]) -> str | None:
+        """What ended the task; None if it was ended on purpose."""
+        try:
             task = kind(replace(self.context, config=self.config))
             work = asyncio.create_task(task.run(), name=kind.name)
             self._running[kind.name] = task, work
-            started_s = time.monotonic()
+            self.bus.mailboxes[kind.name].note_progress()
             try:
                 await asyncio.wait([work])
             finally:
                 await cancel(work)
-            if work.cancelled() or not (error := work.exception()):
-                continue
-            log.error("%s died", kind.name, exc_info=error)
-            self._count_restart(kind.name, f"it died: {describe(error)}")
-            ran_long = time.monotonic() - started_s > _LONGEST_DELAY_S
-            delay_s = _FIRST_DELAY_S if ran_long else min(2 * delay_s, _LONGEST_DELAY_S)
-            await asyncio.sleep(delay_s)
+            if not work.cancelled():
+                work.result()
+        except Exception as error:
+            log.exception("%s died", kind.name)
+            return f"{kind.name} died: {describe(error)}"
+        if kind.name not in self._stalled:
+            return None
+        self._stalled.remove(kind.name)
+        return f"{kind.name} made no progress for {self.config.watchdog.stall_s:g} s"
+
+    async def _give_up(self, reason: str) -> None:
+        await self._store_exits(self._exits + 1)
+        self.bus.offer(Trouble("restart", f"the watchdog ends the process: {reason}"))
+        if not self.gave_up.done():
+            self.gave_up.set_result(reason)
 
     async def _patrol(self) -> None:
+        is_live = not self.context.replay_input
+        with suppress(RsteError, OSError):
+            state = await asyncio.to_thread(self.context.fs.read_state, _PATH)
+            self._exits = state.get("exits", 0) if is_live else _MOST_EXITS
+        for mailbox in self.bus.mailboxes.values():
+            mailbox.offer(Envelope(Ping()))
+        if is_live:
+            self.spawn(self._announce())
         while True:
             await asyncio.sleep(_PATROL_S)
-            stall_s = self.config.watchdog.stall_s
-            # Furthest downstream first: those above it may only be waiting for it.
-            for kind in reversed(self._kinds):
-                mailbox = self.bus.mailboxes[kind.name]
-                if mailbox.stalled_s() > stall_s and self._running[kind.name][1].cancel():
-                    self._count_restart(kind.name, f"it made no progress for {stall_s:g} s")
-                    mailbox.note_progress()
-                    break
+            if self._look_over() and is_live:
+                await self._beat()
+            if self._exits and is_live and time.monotonic() > self._failed_s + _FORGIVEN_S:
+                await self._store_exits(0)
 
-    def _count_restart(self, name: str, reason: str) -> None:
-        self.restarts[name] += 1
-        self.bus.offer(Trouble("restart", f"{name} is restarted: {reason}"))
+    async def _announce(self) -> None:
+        for name in _VITAL & self.bus.mailboxes.keys():
+            while not self.bus.mailboxes[name].handled:
+                await asyncio.sleep(0.05)
+        tell_systemd("READY=1")
+
+    def _look_over(self) -> bool:
+        """Restart a task that is stuck. Returns whether every vital task makes progress."""
+        lagging = set()
+        # Furthest downstream first: those above it may only be waiting for it.
+        for kind in reversed(self._kinds):
+            mailbox, running = self.bus.mailboxes[kind.name], self._running.get(kind.name)
+            if mailbox.stalled_s() >= _PATROL_S or not running or running[1].done():
+                lagging.add(kind.name)
+            is_stuck = mailbox.stalled_s() > self.config.watchdog.stall_s
+            if is_stuck and not self._stalled and running and running[1].cancel():
+                self._stalled.add(kind.name)
+            elif mailbox.idle:  # so that a hang shows, even with nothing to do
+                mailbox.offer(Envelope(Ping()))
+        return not lagging & _VITAL
+
+    async def _beat(self) -> None:
+        tell_systemd("WATCHDOG=1")
+        try:
+            await asyncio.to_thread(self._heartbeat.beat, self.config.watchdog)
+            self._heartbeat_error = None
+        except OSError as error:
+            self._heartbeat_error = f"no heartbeat: {describe(error)}"
+
+    async def _store_exits(self, exits: int) -> None:
+        """Not through the file system task, which may be the one that fails."""
+        self._exits = exits
+        with suppress(OSError):
+            async with asyncio.timeout(_FINISH_S):
+                await asyncio.to_thread(self.context.fs.write_state, _PATH, {"exits": exits})

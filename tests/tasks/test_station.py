@@ -1,14 +1,11 @@
 """The tasks together, on the simulator."""
 
-import asyncio
-import json
 
 import obspy
 import pytest
 
 from rste.errors import RsteError
 from rste.fs.events import EventStore
-from rste.mailbox import Message
 from rste.messages.samples import Samples
 from rste.task import Task, handler
 from rste.times import from_iso
@@ -118,28 +115,3 @@ async def test_a_bad_command_names_the_cause(tmp_path, line, reason):
     async with live_station(tmp_path) as live:
         with pytest.raises(RsteError, match=reason):
             await live.command(line)
-
-
-class Fault(Message):
-    pass
-
-
-@pytest.mark.parametrize("fault", ["dies", "stalls"])
-async def test_the_watchdog_restarts_a_task(tmp_path, monkeypatch, fault):
-    class Fragile(Task):
-        name = "fragile"
-
-        @handler
-        async def on_fault(self, message: Fault) -> None:
-            if fault == "dies":
-                raise ZeroDivisionError
-            await asyncio.Event().wait()
-
-    async with live_station(tmp_path, "", [Fragile]) as live:
-        mailbox = live.bus.mailboxes["fragile"]
-        monkeypatch.setattr(mailbox, "stalled_s", lambda: 0 if mailbox.idle else 1e6)
-        await live.bus.publish(Fault())
-        await until(lambda: live.watchdog.restarts)
-        status = json.loads(await live.command("status --json"))
-    assert status["tasks"]["watchdog"]["restarts"] == {"fragile": 1}
-    assert status["tasks"]["fragile"] == {}

@@ -1,0 +1,85 @@
+"""Pushing a config, and calling back to confirm one that changes the lines."""
+
+import asyncio
+from collections.abc import Callable
+from pathlib import Path
+from urllib.parse import urlencode
+
+from rst_client.calling import Station, call
+from rste.calls.client import calling
+from rste.errors import RsteError
+from rste.links.address import Address
+
+_ROUNDS = 3
+_PAUSE_S = 2.0  # a listener that found its port still taken tries again after this long
+_ANSWER_S = 20.0  # on a serial line, where a wrong speed gets no refusal
+
+
+async def push(
+    station: str,
+    file: Path,
+    tell: Callable[[str], None],
+    *,
+    password: str | None = None,
+    unattended: bool = False,
+) -> None:
+    async with call(station, password=password, unattended=unattended) as client:
+        await client.put(file)
+        tell(answer := await client.command("config", "activate", "--", file.name))
+        if "`config confirm`" not in answer:
+            return None
+        listen = _listeners(await client.command("config"))
+    tell("calling again to confirm it")
+    failure = RsteError("no line is left that this end can call")
+    for round_ in range(_ROUNDS):
+        await asyncio.sleep(_PAUSE_S * bool(round_))
+        for address in _ways_back(client.address, listen):
+            try:
+                answer = await _confirm(address, client)
+            except RsteError as error:
+                failure = error
+            else:
+                return tell(answer if address == client.address else f"{answer}, on {address}")
+    raise RsteError(
+        f"{failure}\nThe config will be undone, unless `rst config STATION confirm` gets through."
+    )
+
+
+async def _confirm(address: Address, earlier: Station) -> str:
+    try:
+        async with (
+            asyncio.timeout(_ANSWER_S if address.scheme == "serial" else None),
+            calling(address, earlier.credentials, Station) as client,
+        ):
+            return await client.command("config", "confirm")
+    except TimeoutError:
+        raise RsteError(f"{address}: no answer") from None
+
+
+def _listeners(source: str) -> list[Address]:
+    from rste.config.load import parse_toml
+
+    line = parse_toml(source, "the station's config").get("line")
+    urls = line.get("listen") if isinstance(line, dict) else None
+    return [Address.parse(str(url)) for url in urls] if isinstance(urls, list) else []
+
+
+def _ways_back(used: Address, listeners: list[Address]) -> list[Address]:
+    """The line that was used, and the same host or port with each listener's settings."""
+    guesses = []
+    for listener in listeners:
+        if used.scheme == listener.scheme == "serial":
+            guess = f"serial://{used.device}?{urlencode(listener.options)}"
+        elif used.host and listener.host:
+            host = f"[{used.host}]" if ":" in used.host else used.host
+            guess = f"{listener.scheme}://{host}:{listener.port}"
+        else:
+            continue
+        guesses.append(Address.parse(guess))
+    is_unchanged = any(_settings(guess) == _settings(used) for guess in guesses)
+    return [used] if is_unchanged else [*guesses, used]
+
+
+def _settings(address: Address) -> object:
+    options = address.options
+    return address.scheme, address.port, options.get("baud", "9600"), options.get("parity", "none")

@@ -1,0 +1,138 @@
+"""The station on a disk that is full, read-only or dead."""
+
+import errno
+import os
+
+import pytest
+
+from rst_client.pull import Pull
+from rste.config.station import StorageSettings
+from rste.fs import DiskFileSystem, RamFileSystem, quota
+from rste.fs.events import EventStore
+from rste.fs.shelter import ShelteredFileSystem
+from rste.fs.storage import Storage
+from rste.tasks.filesystem import _Tidy
+from tests.support.centres import calling_station, live_centre
+from tests.support.events import add_events, contents, delivered, made_up_event
+from tests.support.stations import dial, live_station, until
+
+SIM = '[sources.main]\nurl = "sim"\nspeed = 20\nfirst_quake_s = 1e6\n'
+WRITES = ("write", "append", "truncate")
+FAULTS = {
+    "full": (errno.ENOSPC, WRITES),
+    "read-only": (errno.EROFS, (*WRITES, "rename", "delete")),
+    "dead": (errno.EIO, (*WRITES, "rename", "delete", "open", "stat", "entries", "space")),
+}
+
+
+def break_disk(patch, root, fault):
+    number, methods = FAULTS[fault]
+
+    def failing(method):
+        def run(self, *arguments, **options):
+            if self.root == root:
+                raise OSError(number, os.strerror(number))
+            return method(self, *arguments, **options)
+
+        return run
+
+    for name in methods:
+        patch.setattr(DiskFileSystem, name, failing(getattr(DiskFileSystem, name)))
+
+
+def add(store, count=1):
+    reports = [store.add_draft(*made_up_event(number)) for number in range(count)]
+    for report in reports:
+        store.complete(report)
+    return [report.id for report in reports]
+
+
+async def record(live):
+    async def has_data():
+        return "data until" in await live.command("status")
+
+    await until(has_data)
+    await live.command("trigger --seconds 1")
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+async def test_the_station_goes_on_in_ram_and_moves_back(tmp_path, monkeypatch, fault):
+    folder, home = tmp_path / "s", tmp_path / "home"
+    home.mkdir()
+    (tmp_path / "new.toml").write_text("[recorder]\npost_event_s = 2\n")
+    async with live_station(folder, SIM) as live:
+        with monkeypatch.context() as patch:
+            break_disk(patch, folder, fault)
+            async with dial(live.url) as client:
+                await client.put(tmp_path / "new.toml")
+                await client.command("config", "activate", "new.toml")
+                await record(live)
+                await until(lambda: EventStore(live.context.fs).all())
+                await (job := Pull(client, home, "waveform", print)).choose([])
+                await job.run()
+                assert "kept in RAM" in await client.command("status")
+            assert not contents(folder / "events")
+        await live.bus.publish(_Tidy())
+        assert "kept in RAM" not in await live.command("status")
+        assert "the disk works again" in await live.command("digest")
+        assert not live.watchdog.restarts
+    assert contents(home) == contents(folder / "events")
+    assert len(delivered(folder)) == 1
+    assert "post_event_s = 2" in (folder / "station.toml").read_text()
+
+
+async def test_a_read_only_disk_sends_nothing_twice_even_after_a_reboot(tmp_path, monkeypatch):
+    async with live_centre(tmp_path / "c") as centre:
+        add_events(folder := calling_station(tmp_path / "s", centre.url), [1, 2])
+        break_disk(monkeypatch, folder, "read-only")
+        spent_bytes = []
+        for _ in range(2):
+            async with live_station(folder) as live:
+
+                async def has_called():
+                    return (
+                        "0 waiting" in (status := await live.command("status"))
+                        and "called" in status
+                    )
+
+                await until(has_called)
+                spent_bytes.append(
+                    live.context.fs.read_state("private/dispatch.json")["spent_bytes"]
+                )
+    assert len(centre.arrivals) == 2
+    assert spent_bytes[1] < 6000 < spent_bytes[0]
+
+
+def test_no_id_comes_again_after_a_power_cut_took_the_ram(tmp_path, monkeypatch):
+    disk = DiskFileSystem(tmp_path)
+    ids = add(EventStore(disk))
+    for _ in range(2):
+        with monkeypatch.context() as patch:
+            break_disk(patch, tmp_path, "full")
+            ids += add(EventStore(ShelteredFileSystem(disk)), 2)
+    assert len(set(ids + add(EventStore(disk), 2))) == 7
+
+
+def test_full_ram_gives_up_its_own_events_and_none_on_the_disk(tmp_path, monkeypatch):
+    store = EventStore(ShelteredFileSystem(DiskFileSystem(tmp_path), 65_000))
+    on_disk = add(store)
+    break_disk(monkeypatch, tmp_path, "read-only")
+    first, second, third = add(store, 3)
+    store.mark_delivered(second)
+    newer = add(store) + add(store)
+    assert [event.id for event in store.all()] == [*on_disk, third, *newer]
+    assert first not in newer
+
+
+def test_a_full_disk_costs_delivered_events_and_only_the_quota_others():
+    storage = Storage(fs := RamFileSystem(1_000_000))
+    ids = add(storage.events, 5)
+    storage.events.mark_delivered(ids[2])
+    assert quota.prune(storage, StorageSettings()) == []
+    fs.write("files/large", bytes(fs.space().free_bytes))
+    assert [event.id for event in quota.prune(storage, StorageSettings())] == [ids[2]]
+    storage.events.mark_delivered(ids[3])
+    assert [e.id for e in quota.prune(storage, StorageSettings(events_mb=0.045))] == [
+        ids[3],
+        ids[0],
+    ]

@@ -1,0 +1,111 @@
+import asyncio
+import socket
+
+import pytest
+
+from rste import folder, station
+from rste.mailbox import Message
+from rste.task import Task, handler
+from rste.tasks import watchdog
+from rste.tasks.recorder import Recorder
+from tests.support.stations import live_station, make_folder, rste, until
+
+
+class Fault(Message):
+    pass
+
+
+@pytest.fixture(autouse=True)
+def hurry(monkeypatch):
+    monkeypatch.setattr(watchdog, "_PATROL_S", 0.05)
+    monkeypatch.setattr(watchdog, "_FIRST_DELAY_S", 0.001)
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"), [("dies", "died: no luck"), ("stalls", "made no progress")]
+)
+async def test_a_task_is_restarted_and_the_digest_says_why(tmp_path, monkeypatch, fault, cause):
+    stuck = []
+
+    class Fragile(Task):
+        name = "fragile"
+
+        @handler
+        async def on_fault(self, message: Fault) -> None:
+            if fault == "dies":
+                raise ValueError("no luck")
+            stuck.append(1e6)
+            try:
+                await asyncio.Event().wait()
+            finally:
+                stuck.clear()
+
+    async with live_station(tmp_path, "", [Fragile]) as live:
+        monkeypatch.setattr(live.bus.mailboxes["fragile"], "stalled_s", lambda: sum(stuck))
+        await live.bus.publish(Fault())
+        await until(lambda: live.watchdog.restarts)
+        assert "restarts: fragile 1" in (status := await live.command("status"))
+        assert "does not answer" not in status
+        assert f"fragile {cause}" in await live.command("digest")
+
+
+async def test_it_exits_three_times_and_then_stays_up_for_the_operator(tmp_path):
+    class Hopeless(Task):
+        name = "hopeless"
+
+        async def start(self):
+            raise ValueError("broken")
+
+    make_folder(tmp_path, "[watchdog]\nmost_restarts = 2")
+    outcomes = []
+    for _ in range(4):
+        async with station.running(
+            station.open_folder(tmp_path), (*station.LIVE_TASKS, Hopeless)
+        ) as dog:
+            await until(lambda: dog.gave_up.done() or dog.restarts["hopeless"] > 5)
+            outcomes.append(dog.gave_up.done())
+    assert outcomes == [True, True, True, False]
+    async with live_station(tmp_path) as live:
+        assert "ends the process: hopeless died: broken, 3 times" in await live.command("digest")
+
+
+async def test_signs_of_life_stop_while_a_vital_task_hangs(tmp_path, monkeypatch):
+    hanging, released = asyncio.Event(), asyncio.Event()
+
+    async def reconfigure(self, old):
+        hanging.set()
+        await released.wait()
+
+    monkeypatch.setattr(Recorder, "reconfigure", reconfigure)
+    monkeypatch.setenv("NOTIFY_SOCKET", f"@rste-test-{id(hanging)}")
+    device, file = tmp_path / "device", tmp_path / "alive"
+    device.touch()
+    settings = f'[watchdog]\ndevice = "{device}"\nheartbeat_file = "{file}"'
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(f"\0rste-test-{id(hanging)}")
+        systemd.setblocking(False)
+        heard = []
+        asyncio.get_running_loop().add_reader(systemd, lambda: heard.append(systemd.recv(99)))
+        async with live_station(tmp_path / "s", settings) as live:
+            await until(lambda: b"READY=1" in heard and b"WATCHDOG=1" in heard and file.exists())
+            await live.push("[recorder]\npre_event_s = 7")
+            await hanging.wait()
+            patrols = live.bus.mailboxes["journal"]
+
+            async def some_patrols():
+                before = patrols.handled
+                await until(lambda: patrols.handled > before + 3)
+
+            await some_patrols()
+            heard.clear()
+            await some_patrols()
+            assert not heard
+            released.set()
+            await until(lambda: b"WATCHDOG=1" in heard)
+        asyncio.get_running_loop().remove_reader(systemd)
+    assert device.read_bytes().endswith(b".V")
+
+
+async def test_two_stations_cannot_open_one_folder(tmp_path):
+    with folder.locked(make_folder(tmp_path)):
+        assert "in use by a running station" in (await rste("run", tmp_path, check=False)).stderr
