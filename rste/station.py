@@ -91,4 +91,5 @@ async def running(context: Context, kinds: Sequence[type[Task]]) -> AsyncIterato
         yield watchdog
     finally:
         await watchdog.finish()
+        context.bus.close()
         await cancel(work)

@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
@@ -57,7 +58,8 @@ async def receive_file(
         while isinstance(event := await talk.receive(), Data):
             await incoming.add(event.data)
     except (LineError, PeerError, asyncio.CancelledError):
-        await incoming.save()
+        with suppress(RsteError, OSError):  # the cut is the news
+            await incoming.save()
         raise
     if not isinstance(event, FileEnd):
         raise out_of_turn(event)

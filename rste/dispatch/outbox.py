@@ -12,6 +12,7 @@ from rste.errors import RsteError, describe
 from rste.fs.events import Event
 from rste.fs.storage import Storage
 from rste.kermit.events import Note
+from rste.mailbox import NoReplyError
 from rste.task import Task
 
 log = logging.getLogger(__name__)
@@ -38,6 +39,8 @@ class Outbox:
         """On a failing disk the ledger goes on in memory, so that nothing is sent twice."""
         try:
             await self._task.disk(replace(self.ledger, sent=dict(self.ledger.sent)).save)
+        except NoReplyError:  # the station is shutting down
+            pass
         except (RsteError, OSError) as error:
             log.error("the dispatcher's ledger is not saved: %s", describe(error))
 

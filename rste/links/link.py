@@ -46,7 +46,8 @@ class Link:
             self.writer.close()
         try:
             with suppress(OSError):
-                await asyncio.wait_for(asyncio.shield(self.writer.wait_closed()), _CLOSE_S)
+                async with asyncio.timeout(_CLOSE_S):
+                    await asyncio.shield(self.writer.wait_closed())
         finally:
             if self.writer.transport.get_write_buffer_size():
                 self.writer.transport.abort()

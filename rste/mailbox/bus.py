@@ -22,6 +22,10 @@ class Bus:
         self.mailboxes: dict[str, Mailbox] = {}
         self._routes: dict[type[Message], list[Mailbox]] = defaultdict(list)
 
+    def close(self) -> None:
+        """Route nothing more, so that no task's clean-up waits for one that is gone."""
+        self._routes.clear()
+
     def open(self, name: str, types: Iterable[type[Message]], capacity: int) -> Mailbox:
         mailbox = self.mailboxes[name] = Mailbox(name, capacity)
         for message_type in types:

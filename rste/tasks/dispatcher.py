@@ -51,6 +51,10 @@ class Dispatcher(Task):
             self._news.set()
             self._hurry.set()
 
+    async def finish(self) -> None:
+        if self._call:
+            await self._outbox.save()
+
     async def status(self) -> Status:
         if not self.config.dispatcher.call:
             return Status()
