@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import inf
 from statistics import fmean
 from typing import Any
 
@@ -72,6 +73,7 @@ class Timebase:
         self._held: list[tuple[int, NDArray[Any], Quality]] = []  # each with its first number
         self._next_flags = Quality.NONE
         self._line: _Line | None = None
+        self._caught_up_at = inf  # the sample by which a correction will have done its work
         self._window: list[Arrival] = []
         self._promptest: deque[Arrival] = deque(maxlen=_WINDOWS)
         self._late_since_s: float | None = None
@@ -109,7 +111,7 @@ class Timebase:
         self._flag_held(flags)
         self.close()
         self._next_flags |= flags
-        self._line = None
+        self._line, self._caught_up_at = None, inf
         self._window.clear()
         self._promptest.clear()
 
@@ -151,9 +153,12 @@ class Timebase:
         span_s = self._promptest[-1][1] - self._promptest[0][1]
         first = self._held[0][0]
         ahead = first + max(span_s / 2, 4 * _WINDOW_S) / line.period_s
-        target_s = _fit(self._promptest).at(ahead)
-        if abs(target_s - line.at(ahead)) > _TOLERANCE_S:
-            self._line = _Line(first, line.at(first), (target_s - line.at(first)) / (ahead - first))
+        best, start_s = _fit(self._promptest), line.at(first)
+        if first >= self._caught_up_at:  # keeping that rate would overshoot, again and again
+            self._line, self._caught_up_at = _Line(first, start_s, best.period_s), inf
+        elif abs(best.at(ahead) - line.at(ahead)) > _TOLERANCE_S:
+            self._line = _Line(first, start_s, (best.at(ahead) - start_s) / (ahead - first))
+            self._caught_up_at = ahead
 
     def _compare_with_nominal(self, rate_hz: float) -> None:
         if self._nominal_hz and abs(rate_hz / self._nominal_hz - 1) > _RATE_WARNING:

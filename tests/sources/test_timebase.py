@@ -59,6 +59,13 @@ def test_an_unknown_and_wandering_rate_is_followed_without_a_gap(clock):
     assert not found.complaints
 
 
+def test_a_steady_device_settles_on_one_rate(clock):
+    true_s = np.arange(6 * 3600) / 6.01
+    blocks = join(counted(through_usb(true_s), nominal_hz=0).blocks)
+    assert len(blocks[-1]) + len(blocks[-2]) > len(true_s) / 2
+    assert np.abs(errors_s(clock, blocks, true_s)).max() < 0.015
+
+
 def test_lost_samples_leave_a_gap_and_those_in_doubt_are_flagged(clock):
     true_s = np.arange(2000) / 18.78
     arrivals_s = true_s + 0.001
