@@ -29,7 +29,11 @@ from rst_client.calling import call
 
 SIZES_MB = (50, 500)
 RUNS = 5
-PEAK_MEMORY = "import resource,subprocess,sys; subprocess.run(sys.argv[1:], stdout=-3, check=True); print(resource.getrusage(-1).ru_maxrss)"
+PEAK_MEMORY = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 async def ours(port, file, to):
@@ -89,7 +93,7 @@ async def main(scratch):
             status = Path(f"/proc/{station.pid}/status").read_text()
             station_kb = int(status.partition("VmHWM:")[2].split()[0])
             print(
-                f"{size_mb} MB: peak memory {client_kb / 1e3:.0f} MB in rst, {station_kb / 1e3:.0f} MB in rste"
+                f"{size_mb} MB: peaks of {client_kb // 1000} MB (rst), {station_kb // 1000} (rste)"
             )
 
 

@@ -29,7 +29,8 @@ class Line:
     bit_errors: float = 0
 
     def __str__(self):
-        return f"{self.baud}, {self.delay_ms} ms, {f'{self.bit_errors:.0e}' if self.bit_errors else 'clean'}"
+        noise = f"{self.bit_errors:.0e}" if self.bit_errors else "clean"
+        return f"{self.baud}, {self.delay_ms} ms, {noise}"
 
     def kermit_tuning(self):
         """The best settings found for C-Kermit at each error rate."""
