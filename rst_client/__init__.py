@@ -1,1 +1,1 @@
-"""RST, the operator's end. Every module below is private and may change in any release."""
+"""RST, the operator's end. All but `rst_client.api` is private, and may change in any release."""

@@ -1,6 +1,6 @@
 """RSTE, the field end: records, detects and measures earthquakes, and answers calls.
 
-The commands are the interface. Every module below is private and may change in any release.
+All here is private and may change in any release, but for the few names in docs/api.md.
 """
 
 __all__ = ["__version__"]
