@@ -107,6 +107,10 @@ class Directory:
     def _edit(self, change: Callable[[dict[str, Any]], object]) -> None:
         import tomlkit
 
+        if not self._source.isascii() and self.path.read_bytes() == self._source.encode(
+            "cp1252", "replace"
+        ):
+            raise RsteError(f"{self.path} is in a code page that is only guessed; save it as UTF-8")
         document, meant = tomlkit.parse(self._source), tomllib.loads(self._source)
         change(document.setdefault("stations", tomlkit.table(is_super_table=True)))
         change(meant.setdefault("stations", {}))
@@ -140,7 +144,7 @@ class Directory:
 
             table = parse_toml(self._source, str(self.path))
         if table.get("format", 1) != 1:
-            self._refuse(("format",), "this release reads format 1")
+            self._refuse(("format",), f"must be 1 for this release, not {table['format']!r:.20}")
         self._check_keys((), table, _KEYS)
         return table
 

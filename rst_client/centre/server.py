@@ -2,16 +2,21 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
+from rst_client.centre.orders import Orders, station_folder
 from rst_client.centre.session import Audience, StationSession
 from rste.calls.conversation import Conversation
 from rste.calls.server import Session, Switchboard
+from rste.errors import RsteError
 from rste.fs import DiskFileSystem
+from rste.kermit.events import LineError, Note
 from rste.links.address import Address
 from rste.links.lines import Listener
 from rste.users import User, Users
+
+_LOOK_S = 0.5  # for new orders
 
 
 class Centre(Switchboard):
@@ -37,9 +42,31 @@ class Centre(Switchboard):
     async def listening(self, addresses: Sequence[Address]) -> AsyncIterator[list[Listener]]:
         listeners = [Listener(address, self.folder, self.answer) for address in addresses]
         running = [asyncio.create_task(listener.run()) for listener in listeners]
+        running.append(asyncio.create_task(self._announce_orders()))
         try:
             yield listeners
         finally:
             for work in running:
                 work.cancel()
             await asyncio.wait(running)
+
+    async def _announce_orders(self) -> None:
+        """Wake a station that lingers on the line when an order, from any program, is queued."""
+        changed_ns: dict[str, int] = {}
+
+        def has_news(name: str) -> bool:
+            with suppress(RsteError, OSError):  # its own request will meet the fault
+                folder = self._fs.stat(f"{station_folder(name)}/orders")
+                if folder and changed_ns.get(name) != folder.modified_ns:
+                    changed_ns[name] = folder.modified_ns
+                    return Orders(self._fs, name).next() is not None
+            return False
+
+        while True:
+            await asyncio.sleep(_LOOK_S)
+            names = [caller.session.user.name for caller in self.callers if caller.session]
+            awaited = await asyncio.to_thread(set, filter(has_news, names))
+            for session in (caller.session for caller in self.callers if caller.session):
+                if session.user.name in awaited and session.talk.extended:
+                    with suppress(LineError):
+                        session.talk.driver.send_at_once(Note("orders", b""))

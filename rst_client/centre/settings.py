@@ -6,10 +6,10 @@ from string import Template
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from rste.config.analysis import AnalysisSettings
-from rste.config.load import ConfigError, _explain, locate, parse_toml, read
+from rste.config.load import ConfigError, build, parse_toml, read
 from rste.config.section import Section, SettingError
 
 
@@ -86,7 +86,4 @@ class CentreSettings(Section):
 def load(path: Path) -> CentreSettings:
     """A missing file gives the defaults."""
     source = read(path) if path.exists() else ""
-    try:
-        return CentreSettings.model_validate(parse_toml(source, str(path)))
-    except ValidationError as invalid:
-        raise ConfigError(locate(source, str(path), *_explain(invalid.errors()[0]))) from None
+    return build(CentreSettings, parse_toml(source, str(path)), source, str(path))

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from statistics import median
 from typing import Any
 
@@ -14,6 +15,8 @@ from rste.errors import RsteError
 from rste.formats.report import Magnitude, Origin, Pick, Place, Report, Site
 from rste.sensors import Sensor
 from rste.times import from_iso
+
+_MOST_SITES = 32  # in a location; more add much time and little else
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,8 @@ def combine(event_id: str, members: Sequence[Member], settings: AnalysisSettings
     """The members are in the order of their triggers."""
     reports = [member.report for member in members]
     picks = [pick.model_copy(update={"residual_s": None}) for r in reports for pick in r.picks]
-    sites = [site for member in members for site in _sites(member)]
+    # A site of each station in turn, so that an array does not use up a location's share.
+    sites = [site for turn in zip_longest(*map(_sites, members)) for site in turn if site]
     classes = Counter(report.event_class for report in reports if report.event_class)
     found: dict[str, Any] = {"picks": picks}
     try:
@@ -71,7 +75,8 @@ def _sites(member: Member) -> list[Site]:
 
 def _locate(picks: list[Pick], sites: list[Site], settings: AnalysisSettings) -> Location:
     """Directions rest on each sensor's orientation, so they count only where times are too few."""
-    places = {site.site: site for site in sites}
+    placed = [site for site in sites if site.latitude is not None or site.x_m is not None]
+    places = {site.site: site for site in placed[:_MOST_SITES]}
     try:
         return locate(picks, places, settings)
     except RsteError:

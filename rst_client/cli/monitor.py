@@ -82,9 +82,7 @@ def ingest(files: tuple[Path, ...], to: Path, stations: Path | None, config: Pat
         complain(problem)
     if not haul.beams:
         unmatched = f"none matches {' or '.join(settings.threshold.channels)}"
-        raise RsteError(
-            f"no channel can be used: {'see above' if problems else unmatched}"
-        )
+        raise RsteError(f"no channel can be used: {'see above' if problems else unmatched}")
     say(f"{to}: {haul}.")
 
 

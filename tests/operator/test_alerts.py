@@ -1,6 +1,7 @@
 import asyncio
 import json
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,8 @@ from rst_client.centre.settings import AlertSettings, load
 from rst_client.centre.watch import Watch
 from rste.formats.warning import SUFFIX, EarlyWarning, FirstSeconds
 from rste.fs import DiskFileSystem
-from tests.support.centre import START_NS, at, home, make_centre, rst_here, webhook  # noqa: F401
+from tests.support.centres import CODE, calling_station, live_centre
+from tests.support.operator import START_NS, at, home, make_centre, rst_here, webhook  # noqa: F401
 from tests.support.stations import PASSWORD, live_station, until
 
 
@@ -134,6 +136,18 @@ async def test_failures_are_recorded_and_a_stale_command_is_withdrawn(tmp_path):
             }
     assert len(posts) == 1
     assert Orders(DiskFileSystem(folder), "XX.NAT").next() is None
+
+
+async def test_a_station_on_the_line_gets_an_order_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("rste.dispatch.home._LINGERING_ORDERS_S", 10_000)  # it never asks by itself
+    async with live_centre(tmp_path / "centre") as centre:
+        folder = calling_station(tmp_path / "station", centre.url, settings="linger_s = 10000\n")
+        orders = Orders(DiskFileSystem(centre.folder), CODE)
+        async with live_station(folder):
+            for command in (b"start", b"stop"):
+                name = orders.add(command, ".command")
+                result = await until(partial(orders.result, name))
+    assert result == "acquisition is stopped"
 
 
 async def test_a_restart_neither_loses_warnings_nor_repeats_an_alert(tmp_path):

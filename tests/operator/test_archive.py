@@ -17,7 +17,7 @@ from rste.formats import bulletin, mseed, sensorlist
 from rste.formats.report import Magnitude, Origin, Pick, Site
 from rste.fs import DiskFileSystem
 from rste.sensors import Sensor
-from tests.support.centre import START_NS, at, deliver, home, make_report, rst_here  # noqa: F401
+from tests.support.operator import START_NS, at, deliver, home, make_report, rst_here  # noqa: F401
 
 PICK = Pick(channel="XX.A..HHZ", phase="P", time=at(0))
 

@@ -8,7 +8,7 @@ import pytest
 from rst_client.archive import Archive
 from rst_client.directory import Directory
 from rste.errors import RsteError
-from tests.support.centre import home, rst_here  # noqa: F401
+from tests.support.operator import home, rst_here  # noqa: F401
 from tests.support.stations import PASSWORD, free_port, live_station, until
 
 URL = "tcp://127.0.0.1:1649"
@@ -64,6 +64,13 @@ def test_a_change_keeps_what_was_typed(source):
     assert "# mine" in path.read_text()
 
 
+def test_a_file_in_an_old_code_page_is_read_but_not_rewritten():
+    path = write(f'[stations.ridge]\nurl = "{URL}"\ndescription = "Пик"\n', "cp1251")
+    assert Directory().names() == ["ridge"]
+    assert "save it as UTF-8" in rst_here("stations", "remove", "ridge", status=1).stderr
+    assert "Пик" in path.read_text("cp1251")
+
+
 def test_a_layout_that_cannot_be_edited_is_left_alone():
     source = f'stations.ridge.url = "{URL}"\nstations.ridge.status = true\n'
     path = write(source)
@@ -83,7 +90,7 @@ def test_a_layout_that_cannot_be_edited_is_left_alone():
         (f'[stations.a]\nurl = "{URL}"\n[stations.A]\nurl = "{URL}"', "listed twice"),
         (f'[stations.a]\nurl = "{URL}"\nstatus = "yes"', "must be true or false"),
         (f"[stations.a]\nurl = {URL}", "line 2: not TOML"),
-        ("format = 2", "reads format 1"),
+        ("format = 2", "must be 1 for this release, not 2"),
     ],
 )
 def test_a_mistake_is_named(source, message):

@@ -10,7 +10,7 @@ from rst_client.archive import Archive, Filter
 from rst_client.centre import network
 from rste.formats.report import Clock, Magnitude, Pick, Site
 from rste.times import from_iso
-from tests.support.centre import START_NS, at, deliver, home, make_report, rst_here  # noqa: F401
+from tests.support.operator import START_NS, at, deliver, home, make_report, rst_here  # noqa: F401
 from tests.support.outside import shared
 
 PLACES = {"XX.A": (46.1, 8), "XX.B": (45.95, 8.15), "XX.C": (45.9, 7.85), "XX.D": (46.05, 7.7)}

@@ -3,21 +3,18 @@
 import json
 import threading
 import zlib
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from click.testing import CliRunner
 
-from rst_client.centre.server import Centre
-from rst_client.centre.watch import Watch
 from rst_client.cli import main
 from rste.formats.report import Report
 from rste.fs import DiskFileSystem
-from rste.links.address import Address
 from rste.times import from_iso, to_iso, to_ns
 from rste.users import Role, Users
-from tests.support.stations import PASSWORD, free_port, until
+from tests.support.stations import PASSWORD
 
 START_NS = from_iso("2026-03-04T12:00:00Z")
 
@@ -71,15 +68,6 @@ def make_centre(folder, settings="", stations=()):
     for name in stations:
         users.add(name, Role.OPERATOR, PASSWORD)
     return folder
-
-
-@asynccontextmanager
-async def live_centre(folder):
-    """What `rst serve` runs. Yields its URL."""
-    address, watch = Address.parse(f"tcp://127.0.0.1:{free_port()}"), Watch(folder)
-    async with watch.running(), Centre(folder, watch).listening([address]) as (listener,):
-        await until(lambda: listener.state == "listening")
-        yield address.url
 
 
 @contextmanager
