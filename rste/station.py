@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
 from rste.errors import RsteError
@@ -70,6 +71,15 @@ LIVE_TASKS: tuple[type[Task], ...] = (
 )
 
 
+def _load_libraries() -> None:
+    """Import now what is otherwise imported on first use.
+
+    Later, that would stall the event loop, or fail because the disk has.
+    """
+    for name in ("scipy.signal", "rste.formats.packed_waveform"):
+        import_module(name)
+
+
 def open_folder(folder: Path) -> Context:
     """The context of the station that lives in a folder."""
     fs = ShelteredFileSystem(disk := DiskFileSystem(folder))
@@ -81,6 +91,7 @@ def open_folder(folder: Path) -> Context:
 @asynccontextmanager
 async def running(context: Context, kinds: Sequence[type[Task]]) -> AsyncIterator[Watchdog]:
     """Run tasks under a watchdog. On the way out they finish what is in progress."""
+    _load_libraries()
     everyone: list[type[Task]] = [*kinds, Watchdog]
     for kind in everyone:
         context.bus.open(kind.name, kind.handlers(), kind.capacity)

@@ -11,9 +11,7 @@ from pathlib import Path
 
 import click
 
-from rste import folder
 from rste.errors import RsteError
-from rste.formats.report import Report
 from rste.terminal import PASSWORD_VARIABLE, say
 from rste.times import to_iso, to_ns
 
@@ -55,7 +53,8 @@ def demo(keep: Path | None) -> None:
 
 
 async def _demo(place: Path) -> None:
-    from rste import station
+    from rste import folder, station
+    from rste.formats.report import Report
     from rste.fs.events import EventStore
 
     with socket.create_server(("127.0.0.1", 0)) as spare:

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import click
 
-from rste import folder, text
-from rste.config import load
+from rste import text
 from rste.errors import RsteError, describe
-from rste.fs import DiskFileSystem, configs
+from rste.fs import DiskFileSystem
 from rste.terminal import say
 
 
@@ -48,6 +47,10 @@ def offload(folders: tuple[Path, ...]) -> None:
 
 
 def _open(station: Path, stick: Path) -> tuple[DiskFileSystem, DiskFileSystem]:
+    from rste import folder
+    from rste.config import load
+    from rste.fs import configs
+
     if (stick / configs.RUNNING).exists():
         raise RsteError(f"{stick} is a station; add where to copy it: rste offload {stick} DIR")
     if station == Path() and not Path(configs.RUNNING).exists():

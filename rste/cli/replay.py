@@ -6,12 +6,8 @@ from pathlib import Path
 
 import click
 
-from rste import folder, text
-from rste.config import Config, load
-from rste.config.metadata import sensors_of
+from rste import text
 from rste.errors import RsteError
-from rste.formats.report import Report
-from rste.fs import DiskFileSystem, FileSystem, RamFileSystem, configs
 from rste.terminal import complain, say
 
 _RAM_BYTES = 4_000_000_000
@@ -40,7 +36,12 @@ def replay(
 
     Without a config, the settings are chosen to suit the channels and rates in the data.
     """
+    from rste import folder
     from rste import replay as player
+    from rste.config import Config, load
+    from rste.config.metadata import sensors_of
+    from rste.formats.report import Report
+    from rste.fs import DiskFileSystem, FileSystem, RamFileSystem, configs
     from rste.mailbox import Bus
     from rste.task import Context
 

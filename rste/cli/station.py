@@ -6,10 +6,9 @@ from pathlib import Path
 
 import click
 
-from rste import __version__, folder, logs
-from rste.config import ConfigError, load
-from rste.config.line import DEFAULT_LISTENER
+from rste import __version__, logs
 from rste.errors import RsteError
+from rste.links.address import DEFAULT_LISTENER
 from rste.terminal import ask_password, say, until_stopped
 
 log = logging.getLogger(__name__)
@@ -41,6 +40,9 @@ def init(directory: Path, station: str, source: str, listen: tuple[str, ...]) ->
 
     The password is taken from RSTE_PASSWORD, or asked for.
     """
+    from rste import folder
+    from rste.config import ConfigError
+
     folder.refuse_existing(directory)
     try:
         config_text = folder.first_config(station, source, listen)
@@ -54,6 +56,8 @@ def init(directory: Path, station: str, source: str, listen: tuple[str, ...]) ->
 @directory_argument
 def run(directory: Path) -> None:
     """Run the station in DIR until Ctrl-C or SIGTERM."""
+    from rste import folder
+
     with folder.locked(directory), logs.logging_to(directory):
         asyncio.run(_run(directory))
 
@@ -76,6 +80,8 @@ async def _run(directory: Path) -> None:
 @click.argument("file", type=click.Path(path_type=Path))
 def check(file: Path) -> None:
     """Validate a config FILE, or the one in a station folder."""
+    from rste.config import load
+
     file = file / "station.toml" if file.is_dir() else file
     load(file)
     say(f"{file} is a valid config")

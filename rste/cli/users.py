@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from rste import folder
 from rste.cli.station import directory_argument
 from rste.dispatch import secret
 from rste.errors import RsteError
+from rste.fs import FileSystem
 from rste.terminal import ask_password, say
 from rste.users import Role, User, Users
 
@@ -25,7 +25,7 @@ def user() -> None:
 @directory_argument
 def list_(directory: Path) -> None:
     """List the users and their roles."""
-    for found in Users(folder.require(directory)).all():
+    for found in Users(_open(directory)).all():
         say(f"{found.name:20} {found.role}")
 
 
@@ -37,7 +37,7 @@ def list_(directory: Path) -> None:
 )
 def add(directory: Path, name: str, role: str) -> None:
     """Add a user."""
-    users = Users(folder.require(directory))
+    users = Users(_open(directory))
     users.add(name, Role(role), ask_password(f"New password for {name}", new=True))
     say(f"added {name} ({role})")
 
@@ -47,7 +47,7 @@ def add(directory: Path, name: str, role: str) -> None:
 @click.argument("name")
 def password(directory: Path, name: str) -> None:
     """Change a user's password."""
-    users = Users(folder.require(directory))
+    users = Users(_open(directory))
     users.set_password(name, ask_password(f"New password for {name}", new=True))
     say(f"changed the password of {name}")
 
@@ -57,7 +57,7 @@ def password(directory: Path, name: str) -> None:
 @click.argument("name")
 def remove(directory: Path, name: str) -> None:
     """Remove a user, unless it is the last operator."""
-    users = Users(folder.require(directory))
+    users = Users(_open(directory))
     if [found for found in users.all() if found.role == Role.OPERATOR] == [
         User(name, Role.OPERATOR)
     ]:
@@ -73,5 +73,11 @@ def centre_password(directory: Path) -> None:
 
     It is taken from RSTE_PASSWORD, or asked for, and is the one given to `rst centre add`.
     """
-    secret.store(folder.require(directory), ask_password("Password at the centre", new=True))
+    secret.store(_open(directory), ask_password("Password at the centre", new=True))
     say("stored; list the ways to the centre under dispatcher.call in the config")
+
+
+def _open(directory: Path) -> FileSystem:
+    from rste import folder
+
+    return folder.require(directory)

@@ -5,9 +5,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from rste.config.section import BoxOnly, Kept, Section, SettingError
-from rste.links.address import Address, names_local_path
-
-DEFAULT_LISTENER = "tcp://127.0.0.1:1649"
+from rste.links.address import DEFAULT_LISTENER, Address, names_local_path
 
 
 def _parses(url: str) -> str:

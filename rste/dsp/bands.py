@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from rste.block import Block
 from rste.dsp.filters import Floats
@@ -31,9 +31,9 @@ def _measure(run: Block, bands_hz: Floats) -> tuple[Floats, Floats]:
     rsam = np.abs(samples).mean(axis=1, dtype=float)
     from_end_s = np.minimum(np.arange(length), np.arange(length)[::-1]) / run.rate_hz
     taper = np.sin(np.pi / 2 * np.minimum(from_end_s / _TAPER_S, 1)) ** 2
-    padded = fft.next_fast_len(length, real=True)
+    padded = scipy.fft.next_fast_len(length, real=True)
     samples *= (taper * np.sqrt(2 / padded / np.sum(taper**2))).astype(np.float32)
-    power = np.abs(fft.rfft(samples, padded)) ** 2
+    power = np.abs(scipy.fft.rfft(samples, padded)) ** 2
     # A line on the edge of a band counts in part, so neighbouring bands add up exactly.
     lines = np.arange(power.shape[1])[:, None]
     low, high = bands_hz.T * padded / run.rate_hz

@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rste.block import Block, Quality, matches
+from rste.dsp.filters import Floats
 
-Floats = NDArray[np.float64]  # not from filters, so that the config can do without scipy
 Waveform = Literal["sine", "square", "triangle", "sawtooth", "step", "pulse", "sweep"]
 
 _SWEEP_STEPS = 12

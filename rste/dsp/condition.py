@@ -4,9 +4,9 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from rste.dsp.filters import Floats, Mask
 
@@ -52,7 +52,7 @@ class Conditioner:
         faults = []
         if (dead := self._dead(differences)).any():
             differences[dead] = 0
-            unsettled = maximum_filter1d(dead, delay + 1, axis=1, origin=delay // 2)
+            unsettled = scipy.ndimage.maximum_filter1d(dead, delay + 1, axis=1, origin=delay // 2)
             live = ~unsettled[:, due]
             deaths = np.argwhere(~live & ~unsettled[:, due.start - 1 : due.stop - 1])
             faults = [Fault(row, sample, "drop-out") for row, sample in deaths.tolist()]
@@ -67,9 +67,9 @@ class Conditioner:
         dead: Mask = np.isnan(differences)
         still = differences == 0
         if np.count_nonzero(still) >= delay - 1 and _may_hold_run(still, delay - 1):
-            flat = minimum_filter1d(still, delay - 1, axis=1, mode="constant")
+            flat = scipy.ndimage.minimum_filter1d(still, delay - 1, axis=1, mode="constant")
             # One wider at each end, for the steps into and out of the flat stretch.
-            dead |= maximum_filter1d(flat, delay + 1, axis=1, mode="constant")
+            dead |= scipy.ndimage.maximum_filter1d(flat, delay + 1, axis=1, mode="constant")
         return dead
 
 

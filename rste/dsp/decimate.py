@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike, NDArray
-from scipy import signal
 
 from rste.block import Block, Quality
 from rste.dsp.filters import Floats
@@ -28,9 +28,9 @@ def like(values: Floats, dtype: DTypeLike) -> NDArray[Any]:
 
 @lru_cache
 def _fir_taps(factor: int) -> Floats:
-    length, beta = signal.kaiserord(_FIR_STOPBAND_DB, (1 - _FIR_PASSBAND) / factor)
+    length, beta = scipy.signal.kaiserord(_FIR_STOPBAND_DB, (1 - _FIR_PASSBAND) / factor)
     cutoff = (1 + _FIR_PASSBAND) / 2 / factor
-    return np.asarray(signal.firwin(length | 1, cutoff, window=("kaiser", beta)))
+    return np.asarray(scipy.signal.firwin(length | 1, cutoff, window=("kaiser", beta)))
 
 
 class _Fir:
@@ -51,15 +51,15 @@ class _Fir:
 class _Bessel:
     def __init__(self, factor: int, first: Floats) -> None:
         corner = _BESSEL_CORNER / factor
-        zeros, poles, gain = signal.bessel(8, corner, norm="mag", output="zpk")
-        self._sections = signal.zpk2sos(zeros, poles, gain)  # type: ignore[arg-type]
+        zeros, poles, gain = scipy.signal.bessel(8, corner, norm="mag", output="zpk")
+        self._sections = scipy.signal.zpk2sos(zeros, poles, gain)  # type: ignore[arg-type]
         self._factor = factor
         self.memory = _BESSEL_SETTLING * factor
         self.delay = len(zeros) / 2 + float(np.sum(poles / (1 - poles)).real)  # at 0 Hz
-        self._state = signal.sosfilt_zi(self._sections)[:, None] * first[None, :, None]
+        self._state = scipy.signal.sosfilt_zi(self._sections)[:, None] * first[None, :, None]
 
     def __call__(self, samples: Floats, first: int) -> Floats:
-        filtered, self._state = signal.sosfilt(self._sections, samples, zi=self._state)
+        filtered, self._state = scipy.signal.sosfilt(self._sections, samples, zi=self._state)
         return np.asarray(filtered)[:, first :: self._factor]
 
 

@@ -1,8 +1,8 @@
 """Filters that carry their state from block to block, over all channels at once."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import signal
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -18,15 +18,15 @@ class BandPass:
     """
 
     def __init__(self, channels: int, rate_hz: float, low_hz: float, high_hz: float) -> None:
-        zeros, poles, gain = signal.butter(
+        zeros, poles, gain = scipy.signal.butter(
             3, (low_hz, high_hz), "bandpass", fs=rate_hz, output="zpk"
         )
         zeros[np.argmin(np.abs(zeros - 1))] = 0  # the differencing is this zero
-        self._sections = signal.zpk2sos(zeros, poles, gain)  # type: ignore[arg-type]
+        self._sections = scipy.signal.zpk2sos(zeros, poles, gain)  # type: ignore[arg-type]
         self._state = np.zeros((len(self._sections), channels, 2))
 
     def __call__(self, differences: Floats) -> Floats:
-        filtered, self._state = signal.sosfilt(self._sections, differences, zi=self._state)
+        filtered, self._state = scipy.signal.sosfilt(self._sections, differences, zi=self._state)
         self._state[np.abs(self._state) < _NEGLIGIBLE] = 0
         return np.asarray(filtered)
 
@@ -39,7 +39,7 @@ class RunningMean:
         self._state = np.zeros((channels, 1))
 
     def __call__(self, values: Floats) -> Floats:
-        mean, self._state = signal.lfilter(
+        mean, self._state = scipy.signal.lfilter(
             [self._weight], [1, self._weight - 1], values, zi=self._state
         )
         self._state[np.abs(self._state) < _NEGLIGIBLE] = 0
@@ -58,7 +58,7 @@ class LiveShare:
         """One row or column stands for all where they are alike, as they nearly always are."""
         if not live.all():
             taps = [1 - self._keep], [1, -self._keep]
-            lack, _ = signal.lfilter(*taps, 1.0 - live, zi=self._lack * self._keep)
+            lack, _ = scipy.signal.lfilter(*taps, 1.0 - live, zi=self._lack * self._keep)
         elif (most := self._lack.max()) < _IMPERCEPTIBLE:
             return np.ones((1, 1))
         else:

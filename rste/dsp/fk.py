@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from math import atan2, ceil, cos, degrees, hypot, pi, radians, sin, sqrt
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from rste.dsp.filters import Floats
 
@@ -93,7 +93,7 @@ class Beamformer:
     def _spectra(self, window: Floats) -> NDArray[np.complex64]:
         """Frequencies x sites, scaled so that a perfect beam has the power 1."""
         level = (window - window.mean(axis=1, keepdims=True)) * self._taper
-        spectra = fft.rfft(level, self._padded)[:, self._bins].T
+        spectra = scipy.fft.rfft(level, self._padded)[:, self._bins].T
         size = sqrt(len(window)) * float(np.linalg.norm(spectra))
         return np.asarray(spectra / (size or 1), np.complex64)
 
@@ -147,10 +147,10 @@ def delays_s(offsets_km: Floats, back_azimuth_deg: float, slowness_s_km: float) 
 def align(samples: Floats, rate_hz: float, delays: Floats) -> Floats:
     """Each row less its mean, and earlier by its delay in seconds, to a fraction of a sample."""
     length = samples.shape[1]
-    padded = fft.next_fast_len(length + ceil(np.abs(delays).max() * rate_hz) + 1, real=True)
-    shifts = np.exp(2j * pi * np.outer(delays, fft.rfftfreq(padded, 1 / rate_hz)))
-    spectra = fft.rfft(samples - samples.mean(axis=1, keepdims=True), padded)
-    return np.asarray(fft.irfft(spectra * shifts, padded)[:, :length])
+    padded = scipy.fft.next_fast_len(length + ceil(np.abs(delays).max() * rate_hz) + 1, real=True)
+    shifts = np.exp(2j * pi * np.outer(delays, scipy.fft.rfftfreq(padded, 1 / rate_hz)))
+    spectra = scipy.fft.rfft(samples - samples.mean(axis=1, keepdims=True), padded)
+    return np.asarray(scipy.fft.irfft(spectra * shifts, padded)[:, :length])
 
 
 def beam(

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from rste.block import Block, Quality
 from rste.dsp.decimate import like
@@ -84,7 +84,7 @@ class GainMerger:
         differences = np.nan_to_num(differences, posinf=0, neginf=0)
         before = differences[0] if self._offset is None else self._offset
         weight = 1 / max(_OFFSET_MEMORY_S * rate_hz, 1)
-        means, _ = signal.lfilter(
+        means, _ = scipy.signal.lfilter(
             [weight], [1, weight - 1], differences, zi=[(1 - weight) * before]
         )
         offsets = np.append(self._offset or 0.0, means)

@@ -10,7 +10,7 @@ from itertools import product
 from math import tau
 
 import numpy as np
-from scipy import fft, ndimage, optimize
+import scipy
 
 from rste.dsp.calibrator import Signal
 from rste.dsp.filters import Floats
@@ -69,7 +69,7 @@ def _refine(guess: Floats, lines: _Lines, noise: Floats) -> tuple[Floats, Floats
     lowest = np.array([np.log(lines.hz[0] / 4), np.log(_DAMPING_RANGE[0]), -1])
     highest = np.array([np.log(2 * lines.hz[-1]), np.log(_DAMPING_RANGE[1]), 1 / lines.hz[0]])
     for _ in range(3):
-        guess = optimize.least_squares(
+        guess = scipy.optimize.least_squares(
             _misfit,
             guess,
             bounds=(lowest, highest),
@@ -85,30 +85,30 @@ def _transform(counts: Floats, rate_hz: float, played: Signal) -> _Lines:
     """Both spectra, without zero frequency, where the offset is."""
     length = len(counts)
     lines = slice(1, min(int(_HIGHEST_SHARE * length), _MOST_LINES) + 1)
-    hz = np.asarray(fft.rfftfreq(length, 1 / rate_hz)[lines], dtype=float)
+    hz = np.asarray(scipy.fft.rfftfreq(length, 1 / rate_hz)[lines], dtype=float)
     steps = min(16 * length, _MOST_STEPS)
     step_s = length / rate_hz / steps
-    drawn = fft.rfft(played.at(np.arange(0.5, steps, dtype=float) * step_s))[lines] / steps
+    drawn = scipy.fft.rfft(played.at(np.arange(0.5, steps, dtype=float) * step_s))[lines] / steps
     # With its ends level, the record has no jump where the transform joins them.
-    recorded = fft.rfft(counts - np.linspace(counts[0], counts[-1], length))[lines] / length
+    recorded = scipy.fft.rfft(counts - np.linspace(counts[0], counts[-1], length))[lines] / length
     return _Lines(hz, recorded, drawn * np.exp(-0.5j * tau * hz * step_s), rate_hz)
 
 
 def _smooth(spectrum: Spectrum) -> Floats:
     """RMS over the neighbouring lines."""
     power = np.abs(spectrum) ** 2
-    return np.asarray(np.sqrt(ndimage.convolve1d(power, np.hanning(15) / 7) + 1e-20))
+    return np.asarray(np.sqrt(scipy.ndimage.convolve1d(power, np.hanning(15) / 7) + 1e-20))
 
 
 def _search(lines: _Lines, noise: Floats, latest_s: float) -> Floats:
     """The best of a coarse grid of sensors, each at its best delay."""
-    lags = fft.next_fast_len(8 * len(lines.hz), real=True)
+    lags = scipy.fft.next_fast_len(8 * len(lines.hz), real=True)
     lag_s = 1 / lines.hz[0] / lags
     found = []
     for natural_hz, damping in product(np.geomspace(lines.hz[0], lines.hz[-1], 20), (0.2, 0.8)):
         model = lines.played * Seismometer(natural_hz, damping, 1).per_acceleration(lines.hz)
         cross = np.append(0, lines.recorded * model.conj() / noise**2)
-        match = np.abs(fft.irfft(cross, lags)[: int(latest_s / lag_s) + 1])
+        match = np.abs(scipy.fft.irfft(cross, lags)[: int(latest_s / lag_s) + 1])
         score = match.max() / np.linalg.norm(model / noise)
         found.append((score, np.log(natural_hz), np.log(damping), match.argmax() * lag_s))
     return np.array(max(found)[1:])

@@ -3,8 +3,8 @@
 from math import pi
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from rste.dsp.filters import Floats
 from rste.sensors import DERIVATIVES, Response
@@ -33,11 +33,11 @@ def wood_anderson_nm(counts: Floats, rate_hz: float, response: Response, kind: s
 
 def _laplace(counts: Floats, rate_hz: float) -> NDArray[np.complex128]:
     """At each frequency but zero, with room for the filters to ring out."""
-    return np.asarray(2j * pi * fft.rfftfreq(_padded(counts), 1 / rate_hz)[1:])
+    return np.asarray(2j * pi * scipy.fft.rfftfreq(_padded(counts), 1 / rate_hz)[1:])
 
 
 def _padded(counts: Floats) -> int:
-    return fft.next_fast_len(2 * counts.shape[-1], real=True)
+    return scipy.fft.next_fast_len(2 * counts.shape[-1], real=True)
 
 
 def _restore(
@@ -51,5 +51,5 @@ def _restore(
     edge = np.minimum(np.arange(length), np.arange(length)[::-1])
     taper = np.sin(pi / 2 * np.minimum(edge / min(_TAPER_S * rate_hz, length / 20), 1)) ** 2
     level = (counts - counts.mean(axis=-1, keepdims=True)) * taper
-    spectrum = fft.rfft(level, _padded(counts)) * np.append(0, output * inverse)
-    return np.asarray(fft.irfft(spectrum, _padded(counts))[..., :length])
+    spectrum = scipy.fft.rfft(level, _padded(counts)) * np.append(0, output * inverse)
+    return np.asarray(scipy.fft.irfft(spectrum, _padded(counts))[..., :length])

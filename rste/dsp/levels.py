@@ -8,8 +8,8 @@ from math import ceil, log10, pi, sqrt
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, signal
 
 from rste.dsp.condition import Conditioner
 from rste.dsp.filters import Floats
@@ -46,13 +46,13 @@ def ground_velocity(
     if not live.any():
         return np.full(times_s.shape, np.nan)
     settling = ceil(settling_s(band) * rate_hz)
-    size = fft.next_fast_len(len(steps) + 2 * settling, real=True)
+    size = scipy.fft.next_fast_len(len(steps) + 2 * settling, real=True)
     frequencies_hz = np.arange(1.0, size // 2 + 1) * rate_hz / size
-    above, below = signal.butter(_ORDER, band, "bandpass", analog=True)
-    gains = signal.freqs(above, below, frequencies_hz)[1] * 1e9 / response(frequencies_hz)
+    above, below = scipy.signal.butter(_ORDER, band, "bandpass", analog=True)
+    gains = scipy.signal.freqs(above, below, frequencies_hz)[1] * 1e9 / response(frequencies_hz)
     gains /= 1 - np.exp(-2j * pi * frequencies_hz / rate_hz)  # from steps back to samples
     finer = ceil(grid_rate_hz(band) / rate_hz)
-    velocity = finer * fft.irfft(fft.rfft(steps, size) * np.r_[0, gains], finer * size)
+    velocity = finer * scipy.fft.irfft(scipy.fft.rfft(steps, size) * np.r_[0, gains], finer * size)
 
     numbers = np.arange(len(live))
     settled = numbers - np.maximum.accumulate(np.where(live, -1, numbers)) > settling

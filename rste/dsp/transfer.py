@@ -10,7 +10,7 @@ from itertools import product
 from math import tau
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
 
 from rste.block import Block
 from rste.dsp.filters import Floats
@@ -157,13 +157,13 @@ def _transforms(
 ) -> Iterator[Spectrum]:
     """Scaled as one-sided densities, with the phase of each segment's own start."""
     rate_hz, length = block.rate_hz, int(segment_s * block.rate_hz)
-    zoom = signal.ZoomFFT(length, (hz[0], hz[-1]), len(hz), fs=rate_hz, endpoint=True)
+    zoom = scipy.signal.ZoomFFT(length, (hz[0], hz[-1]), len(hz), fs=rate_hz, endpoint=True)
     for start_s in starts_s:
         from_ns = start_ns + round(start_s * NS_PER_S)
         first = min(block.index_at(from_ns), len(block) - length)
         late_s = (block.time_ns(first) - from_ns) / NS_PER_S
         hann = np.sin(np.pi * (late_s + np.arange(length) / rate_hz) / segment_s) ** 2
-        samples = signal.detrend(block.samples[0, first : first + length].astype(float))
+        samples = scipy.signal.detrend(block.samples[0, first : first + length].astype(float))
         scale = np.sqrt(2 / rate_hz / (hann @ hann))
         yield zoom(samples * hann) * scale * np.exp(-1j * tau * hz * late_s)
 
@@ -172,8 +172,8 @@ def _best_lag(coherency: Spectrum, segment_s: float) -> tuple[float, bool]:
     """The peak of a cross-correlation in which each frequency counts by its signal over noise."""
     weights = np.abs(coherency) / (1.001 - np.abs(coherency) ** 2)
     weighted = np.append(np.zeros(_FIRST_LINE), coherency * weights)
-    lags = fft.next_fast_len(2 * _LAGS_A_SAMPLE * len(weighted), real=True)
-    likeness = fft.irfft(weighted, lags)
+    lags = scipy.fft.next_fast_len(2 * _LAGS_A_SAMPLE * len(weighted), real=True)
+    likeness = scipy.fft.irfft(weighted, lags)
     peak = int(np.abs(likeness).argmax())
     return ((peak / lags + 0.5) % 1 - 0.5) * segment_s, bool(likeness[peak] < 0)
 
@@ -185,7 +185,9 @@ def _correlation(pairs: list[Pair]) -> float:
         slow, fast = sorted(pair, key=lambda block: block.rate_hz)
         ahead = (slow.start_ns - fast.start_ns) / fast.period_ns
         places = ahead + np.arange(len(slow)) * (fast.rate_hz / slow.rate_hz)
-        read = ndimage.map_coordinates(fast.samples[0].astype(float), [places], mode="nearest")
+        read = scipy.ndimage.map_coordinates(
+            fast.samples[0].astype(float), [places], mode="nearest"
+        )
         both = np.array([slow.samples[0], read])
         both -= both.mean(axis=1, keepdims=True)
         products += both @ both.T

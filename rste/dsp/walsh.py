@@ -3,7 +3,7 @@
 from math import ceil, log2
 
 import numpy as np
-from scipy.linalg import hadamard
+import scipy
 
 from rste.dsp.filters import Floats, Mask, RunningMean
 from rste.dsp.frames import LEAST_RATIO, FrameDetector
@@ -26,7 +26,7 @@ class Walsh(FrameDetector):
     def __init__(self, channels: int, rate_hz: float, band: Band) -> None:
         length = 2 ** min(max(round(log2(band.sta_s * rate_hz)), 3), 10)
         super().__init__(channels, length, length // 2)
-        functions = hadamard(length, np.float64)
+        functions = scipy.linalg.hadamard(length, np.float64)
         by_sequency = functions[np.argsort(np.count_nonzero(np.diff(functions), axis=1))]
         # A function that changes sign k times is nearest to a sine of k / 2 cycles a frame.
         low, high = (2 * length * hz / rate_hz for hz in (band.low_hz, band.high_hz))

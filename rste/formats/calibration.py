@@ -7,6 +7,7 @@ import numpy as np
 
 from rste.block import Block
 from rste.dsp.calibrator import Drive, Signal
+from rste.dsp.identify import identify
 from rste.times import to_iso
 
 _NAMES = ("natural frequency", "damping", "gain")
@@ -56,7 +57,6 @@ class Result:
 
 def measure(channel: str, runs: Sequence[Block], drive: Drive, played: Signal) -> Result:
     """From the channel's unbroken runs of samples within the drive."""
-    from rste.dsp.identify import identify  # scipy's optimizer takes memory; most never need it
 
     head = to_iso(drive.start_ns, "seconds"), channel, played.waveform
     if failure := _flaw(runs, drive):

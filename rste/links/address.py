@@ -8,6 +8,8 @@ from serial.tools.list_ports import comports
 
 from rste.errors import RsteError
 
+DEFAULT_LISTENER = "tcp://127.0.0.1:1649"
+
 _SERIAL_OPTIONS = ("baud", "parity", "flow", "user", "login")
 _OPTIONS = {
     "tcp": ("parity", "user", "login"),
