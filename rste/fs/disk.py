@@ -71,16 +71,16 @@ class DiskFileSystem(FileSystem):
         return Space(usage.free, usage.total)
 
     def _local(self, path: str) -> Path:
-        local = self.root
+        local = str(self.root)  # as text, since pathlib would cost more than the disk does
         for part in split(path):
-            local /= part
-            if local.is_symlink() or not local.is_relative_to(self.root):
+            local = os.path.join(local, part)  # noqa: PTH118
+            if os.path.islink(local) or os.path.splitdrive(part)[0]:  # noqa: PTH114
                 raise PathError(f"{path} is a link, and links are not followed")
-        return local
+        return Path(local)
 
     def _prepare(self, path: str) -> Path:
         local = self._local(path)
-        for folder in reversed(local.parents):
+        for folder in () if local.parent.exists() else reversed(local.parents):
             if not folder.exists():
                 private = folder == self.root / PRIVATE_FOLDER
                 folder.mkdir(0o700 if private else 0o777, exist_ok=True)
