@@ -7,7 +7,7 @@ import pty
 import struct
 import sys
 import termios
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 
 import numpy as np
 import pytest
@@ -34,7 +34,9 @@ from rste.tasks.scope import Scope
 from tests.support import detection
 from tests.support.archive import CHANNELS, at, bench, noise
 from tests.support.stations import ENVIRONMENT, PASSWORD, live_station, rst, until
+from tests.support.wires import slowline
 
+NO_SOURCE = '[sources.main]\nurl = "none"\n'
 HOSTILE = "[red]x[/] [@click=app.quit]y"
 SIMULATOR = f"""
 [station]
@@ -148,7 +150,7 @@ async def feeding(url):
 
 async def test_a_picture_comes_coarse_and_ends_as_the_samples_are(tmp_path, monkeypatch):
     monkeypatch.setattr(Pace, "note", lambda pace, *_: setattr(pace, "round_trip_s", 0))
-    async with live_station(tmp_path, '[sources.main]\nurl = "none"\n') as live:
+    async with live_station(tmp_path, NO_SOURCE) as live:
         block = noise(0, 120)
         await live.bus.publish(Samples((block,), block.end_ns))
         await until(lambda: live.bus.mailboxes["detector"].idle)
@@ -170,31 +172,16 @@ async def test_a_picture_comes_coarse_and_ends_as_the_samples_are(tmp_path, monk
 
 async def test_a_lost_line_is_dialled_again_but_not_for_ever(tmp_path, monkeypatch):
     monkeypatch.setattr(feed_module, "REDIAL_S", (0.05,) * 3)
-    async with live_station(tmp_path, '[sources.main]\nurl = "none"\n') as live:
-        calls = []
-
-        async def pipe(reader, writer):
-            while data := await reader.read(4096):
-                writer.write(data)
-            writer.close()
-
-        async def relay(reader, writer):
-            far_reader, far_writer = await asyncio.open_connection(*live.url[6:].split(":"))
-            calls.append(writer)
-            await asyncio.gather(pipe(reader, far_writer), pipe(far_reader, writer))
-
-        server = await asyncio.start_server(relay, "127.0.0.1")
-        url = f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}"
-        async with feeding(url) as (feed, notices, work):
-            calls[0].close()
-            await until(lambda: calls[1:] and feed.connected)
+    async with live_station(tmp_path, NO_SOURCE) as live, AsyncExitStack() as stack:
+        async with slowline(live.url, "--cut-after", 1500) as line:
+            feed, notices, work = await stack.enter_async_context(feeding(line.url))
+            feed.show(Frame(10))  # which makes it ask often
+            await until(lambda: notices and feed.connected)
             assert "calling again" in notices[0]
-            server.close()
-            calls[1].close()
-            with pytest.raises(RsteError):
-                await work
-            feed.order("trigger")
-            assert notices[-1] == "the line is down, so trigger was not sent"
+        with pytest.raises(RsteError):
+            await work
+        feed.order("trigger")
+        assert notices[-1] == "the line is down, so trigger was not sent"
 
 
 async def test_the_screen_shows_the_station_and_its_keys_steer_it(tmp_path):
@@ -240,7 +227,7 @@ async def test_the_screen_shows_the_station_and_its_keys_steer_it(tmp_path):
 
 
 async def test_rst_console_takes_a_terminal_and_gives_it_back(tmp_path):
-    async with live_station(tmp_path, '[sources.main]\nurl = "none"\n') as live:
+    async with live_station(tmp_path, NO_SOURCE) as live:
         assert "needs a terminal" in (await rst("console", live.url, check=False)).stderr
         ours, theirs = pty.openpty()
         fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))

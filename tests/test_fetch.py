@@ -1,7 +1,5 @@
 """`rst fetch` as a user runs it."""
 
-import asyncio
-
 import numpy as np
 import obspy
 import pytest
@@ -12,6 +10,7 @@ from rste.fs import DiskFileSystem, slices
 from rste.fs.loop import LoopStore
 from tests.support.archive import content, noise
 from tests.support.stations import live_station, make_folder, rst
+from tests.support.wires import slowline
 
 SETTINGS = '[sources.main]\nurl = "none"\n'
 BLOCKS = [noise(-300, 400), noise(300, 100)]  # across midnight, and a gap
@@ -45,33 +44,12 @@ async def test_a_window_comes_whole_across_midnight_and_a_gap(station, tmp_path)
 
 
 async def test_a_fetch_that_was_cut_goes_on(station, tmp_path):
-    calls = []
-
-    async def relay(reader, writer):
-        far_reader, far_writer = await asyncio.open_connection(*station.url[6:].split(":"))
-        calls.append(0)
-
-        async def upstream():
-            while data := await reader.read(4096):
-                far_writer.write(data)
-
-        work = asyncio.create_task(upstream())
-        while calls != [60_000] and (data := await far_reader.read(1)):
-            calls[-1] += 1
-            writer.write(data)
-        work.cancel()
-        far_writer.close()
-        writer.write_eof()
-        await reader.read()
-        writer.close()
-
-    async with await asyncio.start_server(relay, "127.0.0.1") as server:
-        url = f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}"
-        assert (await rst("fetch", url, *WINDOW, "--to", tmp_path, check=False)).returncode == 1
+    async with slowline(station.url, "--cut-after", 65_000) as line:  # of about 110,000 bytes
+        done = await rst("fetch", line.url, *WINDOW, "--to", tmp_path, check=False)
+        assert done.returncode == 1
         assert not (tmp_path / NAME).exists()
-        await rst("fetch", url, *WINDOW, "--to", tmp_path)
+        await rst("fetch", line.url, *WINDOW, "--to", tmp_path)
     assert content(mseed.decode((tmp_path / NAME).read_bytes())) == content(WANTED)
-    assert calls[1] < 65_000  # of 110 kB
 
 
 @pytest.mark.parametrize(

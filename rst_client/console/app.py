@@ -98,7 +98,6 @@ class Console(App[None]):
     def action_zoom(self, by: int) -> None:
         place = SPANS_S.index(self._traces.span_s) + by
         self._traces.span_s = SPANS_S[min(max(place, 0), len(SPANS_S) - 1)]
-        self._feed.pause(False)  # or the new picture would stay blank
         self._redraw()
 
     def action_choose(self, by: int) -> None:

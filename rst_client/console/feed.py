@@ -70,7 +70,7 @@ class Feed:
         if frame.step_ms != self.frame.step_ms:
             self.picture = Picture(frame.step_ms)
         self.frame = frame
-        self._wake.set()
+        self.pause(False)  # or what is new on the screen would stay blank
 
     def pause(self, paused: bool) -> None:
         self.paused = paused

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import defaultdict
+from contextlib import suppress
 from math import ceil, isnan
 from typing import Any
 
@@ -12,6 +13,7 @@ from rste.commands.archive import channels_option, split_patterns
 from rste.commands.base import Call, command
 from rste.config import Config
 from rste.dsp.extremes import extremes
+from rste.errors import RsteError
 from rste.formats.overview import Channel, Condition, Event, Events, Identity, Overview
 from rste.formats.report import Report
 from rste.formats.traces import Column, Traces, digest
@@ -77,11 +79,11 @@ async def overview(call: Call, channels: str, held: tuple[str, ...]) -> str:
     sight = await call.task.bus.request(Look())
     answers = await call.task.bus.poll(GetStatus(), _STATUS_TIMEOUT_S)
     facts = defaultdict(dict, {name: dict(a.facts) for name, a in answers.items() if a})
-    whole = Overview(
-        identity=_identity(call.task.config, sight, channels),
-        condition=_condition(facts, sight),
-        events=await call.task.storage(_events),
-    )
+    events = None
+    with suppress(RsteError, OSError):  # a failing disk is when the rest is wanted most
+        events = await call.task.storage(_events)
+    identity = _identity(call.task.config, sight, channels)
+    whole = Overview(identity=identity, condition=_condition(facts, sight), events=events)
     return whole.model_dump_json(exclude={n for n, p in whole.parts().items() if p.digest in held})
 
 
