@@ -131,8 +131,8 @@ def test_the_pace_settles_at_a_second_of_the_line(bytes_per_s):
 
 def test_a_trace_fills_its_height_and_leaves_a_gap_blank():
     columns = [Column(0, 0, None), Column(0, 10, None), None, None, Column(10, 10, 2), None]
-    lines, half_counts = plots.trace([Cell(column, 1) for column in columns], 2)
-    assert ([line.plain for line in lines], half_counts) == (["⢸ ⠁", "⣸  "], 5)
+    lines, peak_counts = plots.trace([Cell(column, 1) for column in columns], 2)
+    assert ([line.plain for line in lines], peak_counts) == (["⢸ ⠁", "⣸  "], 5)
 
 
 @asynccontextmanager

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 from math import ceil, log2
+from statistics import median
 from typing import NamedTuple
 
 from rich.text import Text
@@ -29,21 +30,22 @@ class Stroke(NamedTuple):
 
 
 def trace(cells: Sequence[Cell | None], height: int) -> tuple[list[Text], float | None]:
-    """The lines of a trace that fills its height, and half its range in counts."""
+    """The lines of a trace about its median, and the peak in counts that fills their height."""
     if not (columns := [cell.column for cell in cells if cell and cell.column]):
         return _draw([None] * len(cells), height), None
-    low, high = min(c.low for c in columns), max(c.high for c in columns)
+    middle = median((column.low + column.high) / 2 for column in columns)
+    peak = max(max(column.high - middle, middle - column.low) for column in columns)
 
     reach = 1 - 1 / (2 * height) if height > 2 else 1  # a dot is left free at each end
 
     def stroke(cell: Cell | None) -> Stroke | None:
         if not cell or not (column := cell.column):
             return None
-        ends = [(end - low) / (high - low) - 0.5 if high > low else 0 for end in column[:2]]
+        ends = [(end - middle) / (2 * peak or 1) for end in column[:2]]
         bottom, top = (0.5 + 0.999 * reach * end for end in ends)
         return Stroke(bottom, top, _colour(column.level, cell.stride))
 
-    return _draw(list(map(stroke, cells)), height), (high - low) / 2
+    return _draw(list(map(stroke, cells)), height), peak
 
 
 def levels(cells: Sequence[Cell | None], height: int) -> list[Text]:

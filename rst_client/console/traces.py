@@ -62,12 +62,12 @@ class TraceView(Widget):
 
     def _trace(self, row: int, cells: list[Cell | None]) -> list[Text]:
         channel, is_chosen = self._feed.channels[row], row == self.chosen
-        plot, half_counts = plots.trace(cells, self._trace_lines)
+        plot, peak_counts = plots.trace(cells, self._trace_lines)
         pad = [Text()] * ((self._trace_lines - 2) // 2)
         scale = (
             "no samples"
-            if half_counts is None
-            else f"±{_short(half_counts):5} {channel.rate_hz:g} Hz"
+            if peak_counts is None
+            else f"±{_short(peak_counts):5} {channel.rate_hz:g} Hz"
         )
         name = Text(_name(channel), f"bold {colours.TEXT}" if is_chosen else colours.TEXT)
         left = [*pad, name, Text(scale if any(cells) else "", colours.FAINT)]

@@ -149,6 +149,7 @@ class DiskLoop(Task):
                     del batch[channel]
                 except (RsteError, OSError) as failure:
                     error = describe(failure)
+                self.bus.mailboxes[self.name].note_progress()  # many channels may take minutes
             await self._make_room()
             await self.storage(lambda storage: storage.loop.save(now=save))
         except (RsteError, OSError) as failure:
