@@ -23,6 +23,7 @@ _FASTEST_S, _SLOWEST_S = 0.25, 2.0  # between requests for new columns
 _OVERVIEW_S = 10
 _OVERVIEW_SHARE = 0.1  # of the line's time, or three times that while there is news
 _RATE_S = 10
+_ROW_HEAD_COLUMNS = 3  # what a row's scale costs; left out, short replies make the line seem slow
 
 
 @dataclass(frozen=True)
@@ -183,7 +184,7 @@ class Feed:
         except ValueError:
             raise RsteError("the station's traces cannot be read; is it a newer release?") from None
         filled = sum(column is not None for row in traces.rows for column in row)
-        self.pace.note(filled, time.monotonic() - started_s)
+        self.pace.note(filled + _ROW_HEAD_COLUMNS * len(traces.rows), time.monotonic() - started_s)
         if traces.news != self._news:
             self._overview_due_s = min(self._overview_due_s, self._news_due_s)
         self._news, self.triggered = traces.news, traces.triggered
