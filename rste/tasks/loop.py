@@ -19,6 +19,7 @@ from rste.task import Context, Task, cancel, handler
 from rste.times import to_iso
 
 _BATCH_BYTES = 8_000_000  # of samples in memory; more is written before its time
+_CHANNEL_BYTES = 64_000  # or this for each, since the number of syncs would grow as their square
 _BLOCK_OVERHEAD_BYTES = 400
 _REMIND_S = 6 * 3600
 
@@ -30,6 +31,7 @@ class DiskLoop(Task):
         super().__init__(context)
         self._unwritten: list[Block] = []
         self._unwritten_bytes = 0
+        self._channels: set[str] = set()  # of the unwritten samples
         self._writing = asyncio.Lock()  # a reader must find each sample here or on the disk
         self._error: str | None = None
         self._reported_at_s = -inf
@@ -107,13 +109,14 @@ class DiskLoop(Task):
     async def _take(self, blocks: tuple[Block, ...]) -> None:
         patterns = self.config.loop.channels
         self._keep([block if "*" in patterns else block.select(patterns) for block in blocks])
-        if self._unwritten_bytes > _BATCH_BYTES:
+        if self._unwritten_bytes > max(_BATCH_BYTES, _CHANNEL_BYTES * len(self._channels)):
             await self._flush()
 
     def _keep(self, blocks: list[Block]) -> None:
         for block in blocks:
             if block.samples.size:
                 self._unwritten.append(block)
+                self._channels.update(block.channels)
                 self._unwritten_bytes += block.samples.nbytes + _BLOCK_OVERHEAD_BYTES
 
     def _joined(self) -> list[Block]:
@@ -133,7 +136,7 @@ class DiskLoop(Task):
             for block in self._joined():
                 for row in block.rows():
                     batch[row.channels[0]].append(row)
-            self._unwritten, self._unwritten_bytes = [], 0
+            self._unwritten, self._unwritten_bytes, self._channels = [], 0, set()
             error = await self._write(batch, save)
             self._keep_for_retry([row for rows in batch.values() for row in rows])
             self._report(error)
