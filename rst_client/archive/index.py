@@ -26,7 +26,10 @@ _SCHEMA = (
     f"CREATE TABLE files (path, name, stamp, problem, shown, network, {_COLUMNS})",
     "CREATE UNIQUE INDEX by_path ON files (path, name, stamp)",
     "CREATE INDEX by_id ON files (id)",
-    "CREATE INDEX by_time ON files (network, time_ns, id) WHERE shown",
+    "CREATE INDEX by_station ON files (station, folder)",
+    # With all that a filter asks about, so that a search need not visit the rows.
+    "CREATE INDEX by_time ON files (network, time_ns, id, shown, station, folder, score,"
+    " magnitude, event_class, latitude, corrected, whole) WHERE shown",
     "CREATE INDEX damaged ON files (path, name) WHERE problem IS NOT NULL",
     f"PRAGMA user_version = {_VERSION}",
 )
@@ -155,38 +158,44 @@ class Index:
                 waiting += [layout.inside(path, name) for name in subfolders.split("/") if name]
         for path in known:
             db.execute("DELETE FROM folders WHERE path = ?", [path])
-            self._update(db, path, {})
+            self._update(db, path, set())
 
     def _scan(self, db: sqlite3.Connection, path: str) -> list[str]:
         """Index a folder's files, and return its subfolders."""
-        subfolders, stamps = [], {}
-        rewritten = _kind(path) in (layout.CORRECTIONS, layout.NETWORK)
-        with os.scandir(self._root / path) as found:
-            for item in found:
-                name = item.name
-                if name.endswith(".json"):
-                    # A station's reports never change, and are too many to look at one by one.
-                    stamps[name] = item.stat().st_mtime_ns if rewritten else 0
-                elif item.is_dir(follow_symlinks=False) and _may_hold_events(path, name):
-                    subfolders.append(name)
+        folder = self._root / path
+        names = os.listdir(folder)  # noqa: PTH208
+        stamps = {name for name in names if name.endswith(".json")}
+        # A station's reports never change, and are too many to look at one by one.
+        if _kind(path) in (layout.CORRECTIONS, layout.NETWORK):
+            stamps = {f"{name}/{(folder / name).lstat().st_mtime_ns}" for name in stamps}
         self._update(db, path, stamps)
-        return subfolders
+        others = [name for name in names if not name.endswith((".json", ".mseed"))]
+        return [
+            name
+            for name in others
+            if _may_hold_events(path, name)
+            and (folder / name).is_dir()
+            and not (folder / name).is_symlink()
+        ]
 
-    def _update(self, db: sqlite3.Connection, path: str, stamps: dict[str, int]) -> None:
-        indexed = dict(db.execute("SELECT name, stamp FROM files WHERE path = ?", [path]))
-        for name in {name for name, _ in indexed.items() ^ stamps.items()}:
+    def _update(self, db: sqlite3.Connection, path: str, stamps: set[str]) -> None:
+        """A stamp is a file's name, and after a slash whatever tells its versions apart."""
+        query = "SELECT group_concat(stamp, ' ') FROM files WHERE path = ?"
+        indexed = set((db.execute(query, [path]).fetchone()[0] or "").split())
+        new = {stamp.partition("/")[0]: stamp for stamp in stamps - indexed}
+        for name in sorted({stamp.partition("/")[0] for stamp in indexed - stamps} | new.keys()):
             if not layout.REPORT_NAME.fullmatch(name):
                 continue
             db.execute("DELETE FROM files WHERE path = ? AND name = ?", [path, name])
-            if name in stamps:
-                self._add(db, path, name, stamps[name])
+            if name in new:
+                self._add(db, path, name, new[name])
             db.execute(
                 "UPDATE files SET shown = (rowid = (SELECT rowid FROM files WHERE id = :id"
                 " ORDER BY corrected DESC, whole DESC, path LIMIT 1)) WHERE id = :id",
                 {"id": name.removesuffix(".json")},
             )
 
-    def _add(self, db: sqlite3.Connection, path: str, name: str, stamp: int) -> None:
+    def _add(self, db: sqlite3.Connection, path: str, name: str, stamp: str) -> None:
         try:
             entry = self._read(path, name)
             row = path, name, stamp, None, False, name.startswith("network"), *vars(entry).values()
@@ -201,9 +210,10 @@ class Index:
             RecursionError,
         ) as error:
             problem = f"it lacks {error}" if isinstance(error, KeyError) else describe(error)
-            # No stamp, so that it is tried again whenever its folder changes.
+            # A stamp that no file has, so that it is tried again whenever its folder changes.
+            damaged = path, name, f"{name}/damaged", problem
             db.execute(
-                "INSERT INTO files (path, name, problem) VALUES (?, ?, ?)", [path, name, problem]
+                "INSERT INTO files (path, name, stamp, problem) VALUES (?, ?, ?, ?)", damaged
             )
 
     def _read(self, path: str, name: str) -> Entry:
@@ -240,7 +250,10 @@ def _where(chosen: Filter) -> tuple[str, list[Any]]:
     tests = ["shown", *(test for test, value in limits.items() if value is not None)]
     values = [value for value in limits.values() if value is not None]
     if chosen.stations:
-        tests.append(f"({' OR '.join([_STATION] * len(chosen.stations))})")
+        # The patterns are tried once a station, not once an event; the LIMIT keeps it so.
+        every = "SELECT DISTINCT station, folder FROM files LIMIT -1"
+        wanted = " OR ".join([_STATION] * len(chosen.stations))
+        tests.append(f"(station, folder) IN (SELECT * FROM ({every}) WHERE {wanted})")
         for pattern in map(str.upper, chosen.stations):
             values += [pattern, pattern, f"*/{pattern}"]
     return " AND ".join(tests), values
