@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from rste.config.load import ConfigError, _explain, locate, parse_toml, read
+from rste.config.load import build, parse_toml, read
 from rste.config.section import Section, SettingError
 from rste.formats.levels import HOUR_S
 
@@ -55,8 +55,4 @@ class Settings(Section):
 
 def load(path: Path) -> Settings:
     source = read(path)
-    try:
-        return Settings.model_validate(parse_toml(source, str(path)))
-    except ValidationError as invalid:
-        problem = _explain(invalid.errors()[0])
-        raise ConfigError(locate(source, str(path), *problem)) from None
+    return build(Settings, parse_toml(source, str(path)), source, str(path))
