@@ -8,6 +8,7 @@ import click
 
 from rst_client.calling import call
 from rst_client.cli.export import cut_tables
+from rst_client.directory import Directory
 from rst_client.extras import require_analysis
 from rste import text
 from rste.errors import RsteError, describe
@@ -18,7 +19,9 @@ from rste.when import parse_time, parse_window
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-_to_option = click.option("--to", type=_FOLDER, required=True, metavar="DIR", help="The archive.")
+_to_option = click.option(
+    "--to", type=_FOLDER, default=lambda: Directory().archive, metavar="DIR", help="The archive."
+)
 
 
 @click.group()
@@ -26,6 +29,7 @@ def monitor() -> None:
     """How small an event could the network have seen, where, and when?
 
     Get the stations' levels with `pull` or `ingest`, and then make the products with `run`.
+    DIR is an archive; unless given, it is the one in the operator's directory.
     """
 
 
@@ -33,13 +37,18 @@ monitor.add_command(cut_tables)
 
 
 @monitor.command("pull")
-@click.argument("stations", nargs=-1, required=True, metavar="STATION...")
+@click.argument("stations", nargs=-1, metavar="STATION...")
+@click.option("--all", "everyone", is_flag=True, help="Every station in the directory.")
 @_to_option
 @click.option("--since", metavar="TIME", help="Take all from then on, and nothing earlier.")
-def pull_levels(stations: tuple[str, ...], to: Path, since: str | None) -> None:
+def pull_levels(stations: tuple[str, ...], everyone: bool, to: Path, since: str | None) -> None:
     """Bring the levels that stations have measured since the last pull."""
     from rst_client.monitor import collect
 
+    if everyone == bool(stations):
+        raise click.UsageError("Give either STATION or --all.")
+    if not (chosen := stations or Directory().names()):
+        raise RsteError("the directory has no stations; add one: rst stations add NAME URL")
     since_s = parse_time(since) // NS_PER_S if since else None
 
     async def pull(station: str) -> str:
@@ -49,7 +58,7 @@ def pull_levels(stations: tuple[str, ...], to: Path, since: str | None) -> None:
         return f"{haul}; {cost} on the line" if haul.beams else "nothing new"
 
     failed = False
-    for station in stations:
+    for station in chosen:
         try:
             say(f"{station}: {asyncio.run(pull(station))}.")
         except RsteError as error:
@@ -87,7 +96,7 @@ def ingest(files: tuple[Path, ...], to: Path, stations: Path | None, config: Pat
 
 
 @monitor.command()
-@click.argument("archive", type=_FOLDER, metavar="DIR")
+@click.argument("archive", type=_FOLDER, default=lambda: Directory().archive, metavar="[DIR]")
 @click.option("--config", type=_FILE, help="Targets and assumptions. Unset: the globe, and mb.")
 @click.option("--bulletin", "bulletins", type=_FILE, multiple=True, help="QuakeML or CSV.")
 @click.option("--start", metavar="TIME", help="Such as '2026-03-04 12:00' or '6h ago'; UTC.")

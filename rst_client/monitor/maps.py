@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm
+from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.spatial import KDTree
@@ -33,6 +33,7 @@ _AVAILABILITIES = (  # from what percentage on, and how it looks
 _MOST_LABELS = 60
 _PIXELS = 500
 _BLIND = "#d5d9de"
+_SHADES = colormaps["YlGnBu"](np.linspace(0, 0.75, 256))  # darker ones would hide the shores
 _HALO = [patheffects.withStroke(linewidth=1.8, foreground="white")]
 
 
@@ -92,7 +93,7 @@ def _draw_quantity(hour: Hour, quantity: Quantity, title: str, path: Path) -> No
             paint = _paint_sites if targets.names else _paint_grid
             paint(axes, hour, values, quantity.blind_percent > 0, scale)
         _add_events(both[1], hour)
-        label = f"magnitude, by the relation {literal(hour.model.relation.name)}"
+        label = f"magnitude ({literal(hour.model.relation.name)})"
         figure.colorbar(scale, ax=both, shrink=0.7, aspect=30, label=label)
         keys: list[Patch | Line2D] = [
             Patch(fc="white", ec=colours.INK, hatch="////", label="too few stations at times"),
@@ -107,7 +108,7 @@ def _scale(magnitudes: Floats) -> ScalarMappable:
     low, high = (known.min(), known.max()) if known.size else (0, 1)
     step = 0.1 if high - low < 3 else 0.2 if high - low < 6 else 0.5
     edges = np.arange(floor(low / step), ceil(high / step) + 2) * step
-    colour_map = colormaps["YlGnBu"].with_extremes(bad=_BLIND)
+    colour_map = ListedColormap(_SHADES).with_extremes(bad=_BLIND)
     return ScalarMappable(BoundaryNorm(edges, colour_map.N), colour_map)
 
 
@@ -153,7 +154,7 @@ def _base(axes: Axes, box: Box) -> Axes:
     west, east, south, north = box
     gap = np.full((1, 2), np.nan)  # one broken line is drawn much faster than many
     shores = np.vstack([gap, *(part for line in coastlines(*box) for part in (line, gap))])
-    axes.plot(*shores.T, color="#55606c", lw=0.45, in_layout=False)
+    axes.plot(*shores.T, color=colours.INK, lw=0.35, in_layout=False)
     axes.set(xlim=(west, east), ylim=(south, north), aspect=_stretch(box))
     axes.xaxis.set_major_formatter(lambda value, _: f"{value - 360 * (value > 180):g}°")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}°")

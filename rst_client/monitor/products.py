@@ -68,8 +68,8 @@ class Products:
     def update(self, hours: Sequence[int], events: list[Event], force: bool) -> Iterator[Hour]:
         """Make the hours whose levels, settings or events have changed."""
         span_s = hours[0] - _EVENT_MARGIN_S, hours[-1] + HOUR_S + _EVENT_MARGIN_S
-        events = events + bulletin.of_archive(self._archive, *(s * NS_PER_S for s in span_s))
-        events.sort(key=lambda event: event.time_ns)
+        own = bulletin.of_archive(self._archive, *(s * NS_PER_S for s in span_s))
+        events = sorted(dict.fromkeys(events + own), key=lambda event: event.time_ns)
         times_s = [event.time_ns / NS_PER_S for event in events]
         for hour_s in hours:
             first = bisect_left(times_s, hour_s - _EVENT_MARGIN_S)

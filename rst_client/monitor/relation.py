@@ -18,7 +18,7 @@ _COLUMNS = {
     "distance_km": table.Column("distkm km", 20_100),
     "correction": table.Column("q b", 20),
     "displacement_correction": table.Column("", 20),
-    "travel_time_s": table.Column("traveltime times time", 3000),
+    "travel_time_s": table.Column("traveltime times time tt tts", 3000),
     "window_s": table.Column("window", 600),
 }
 _DISTANCES, _CORRECTIONS = (
@@ -49,8 +49,8 @@ class Relation:
 def find(name: str, folder: Path) -> Relation:
     """A built-in one by its name, or else a file in the folder."""
     path = next((p for n, p in BUILT_IN.items() if n.lower() == name.lower()), folder / name)
-    if not path.exists():
-        raise RsteError(f"the relation {name} is neither {' nor '.join(BUILT_IN)} nor a file")
+    if not path.is_file():
+        raise RsteError(f"the relation {name!r} is neither {' nor '.join(BUILT_IN)} nor a file")
     source = table.read_text(path, 1_000_000)
     rows = table.parse(source, str(path), _LAYOUT)
     keys = {key for row in rows for key in row.numbers}
@@ -69,7 +69,7 @@ def find(name: str, folder: Path) -> Relation:
         raise RsteError(f"{rows[repeats[0] + 1].place}: this distance is listed twice")
     columns.setdefault("window_s", np.full(len(rows), _USUAL_WINDOW_S))
     relation = Relation(
-        path.stem,
+        path.stem if path in BUILT_IN.values() else path.name,
         "displacement_correction" in keys,
         distances_km,
         columns[(keys & set(_CORRECTIONS)).pop()],

@@ -99,7 +99,7 @@ def draw_sites(hour: Hour, path: Path) -> None:
     columns, depth = _arrange(len(names))
     with drawing(path, 6 + 3.5 * columns, depth * max(_ROW_IN, 1.5 - depth / 10) + 1.5) as figure:
         relation = literal(hour.model.relation.name)
-        figure.suptitle(f"Magnitudes by the relation {relation} against origin time, {hour.title}")
+        figure.suptitle(f"Magnitude ({relation}) against origin time, {hour.title}")
         for column, axes in enumerate(figure.subplots(1, columns, squeeze=False)[0]):
             rows = _Rows(axes, hour, depth, HOUR_S, np.r_[capability.steps, upper_limit.steps])
             for row, at in enumerate(range(len(names))[column * depth :][:depth]):

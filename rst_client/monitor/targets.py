@@ -23,7 +23,7 @@ _USUAL_TARGETS = 2500
 _MOST_SITES = 100
 _GLOBAL_CELL_KM = 305  # no place on earth is further from a point of the global grid
 _SITE_COLUMNS = {
-    "name": table.Column("site sitename target place station code"),
+    "name": table.Column("site sitename target"),
     "latitude": table.LATITUDE,
     "longitude": table.LONGITUDE,
 }

@@ -48,8 +48,7 @@ def ground_velocity(
     settling = ceil(settling_s(band) * rate_hz)
     size = scipy.fft.next_fast_len(len(steps) + 2 * settling, real=True)
     frequencies_hz = np.arange(1.0, size // 2 + 1) * rate_hz / size
-    above, below = scipy.signal.butter(_ORDER, band, "bandpass", analog=True)
-    gains = scipy.signal.freqs(above, below, frequencies_hz)[1] * 1e9 / response(frequencies_hz)
+    gains = _band_pass(band, frequencies_hz) * 1e9 / response(frequencies_hz)
     gains /= 1 - np.exp(-2j * pi * frequencies_hz / rate_hz)  # from steps back to samples
     finer = ceil(grid_rate_hz(band) / rate_hz)
     velocity = finer * scipy.fft.irfft(scipy.fft.rfft(steps, size) * np.r_[0, gains], finer * size)
@@ -59,6 +58,13 @@ def ground_velocity(
     places = times_s * rate_hz
     known = np.interp(places, numbers, settled, left=0, right=0) == 1
     return np.where(known, np.interp(places * finer, np.arange(len(velocity)), velocity), np.nan)
+
+
+def _band_pass(band: Band, frequencies_hz: Floats) -> NDArray[np.complex128]:
+    """Butterworth's, which is causal: no earthquake shows before it has arrived."""
+    poles = 1j * np.exp(1j * pi * (np.arange(_ORDER) + 0.5) / _ORDER)
+    detuning = (frequencies_hz - band[0] * band[1] / frequencies_hz) / (band[1] - band[0])
+    return np.asarray(1 / np.prod(1j * detuning - poles[:, None], axis=0))
 
 
 def log_a_over_t(velocity: Floats) -> Floats:

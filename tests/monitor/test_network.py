@@ -119,7 +119,7 @@ def test_the_local_relation_is_hutton_and_boore_at_the_middle_of_the_band():
     stations = ring("A", SITE, 30 / KM_PER_DEGREE, 1, level=1)
     settings = {"depth_km": 40, "confidence": 0.5, "corrections": {"XX.A0": 0.25}}
     expected = (
-        np.log10(10 / np.sqrt(0.8 * 4.5)) + 1.11 * np.log10(50) + 0.00189 * 50 - 2.09 + 0.3 + 0.25
+        np.log10(10 / np.sqrt(0.8 * 4.5)) + 1.11 * np.log10(50) + 0.00189 * 50 - 2.09 + 0.55 + 0.25
     )
     thresholds = work_out(stations, named="ml", **settings)
     assert thresholds.upper_limit == pytest.approx(expected, abs=0.01)

@@ -16,6 +16,7 @@ from rste import config
 from rste.errors import RsteError
 from rste.fs import DiskFileSystem
 from rste.times import from_iso
+from tests.support.events import FIRST_NS, add_events
 from tests.support.levels import NOON_S, monitor, steady
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -108,6 +109,14 @@ def test_a_later_bulletin_is_added_to_its_hour(tmp_path, no_pictures):
 def test_a_bulletin_in_csv(tmp_path, content):
     (tmp_path / "b.csv").write_text(content, "utf-16")
     assert bulletin.read(tmp_path / "b.csv") == [QUAKE]
+
+
+def test_the_located_events_of_the_archive_are_a_bulletin(tmp_path):
+    origin = {"time": "2026-03-01T00:00:00Z", "latitude": 46.2, "longitude": 7.9}
+    add_events(tmp_path, [1, 1], origin=origin, magnitudes=[{"type": "ML", "value": 2.4}])
+    add_events(tmp_path, [1])
+    later = bulletin.of_archive(tmp_path, FIRST_NS + 1800 * 10**9, FIRST_NS + 9000 * 10**9)
+    assert later == [bulletin.Event(FIRST_NS + 3601 * 10**9, 46.2, 7.9, 2.4)]
 
 
 def test_a_bulletin_in_quakeml(tmp_path):
