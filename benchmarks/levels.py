@@ -22,7 +22,12 @@ NM_S_PER_COUNT = 10
 SENSORS = [Sensor("*", 0, 0, kind="velocity", response=Response(1e9 / NM_S_PER_COUNT))]
 SETTINGS = ThresholdSettings()
 # From velocity to the displacement that a Wood-Anderson of gain one writes (IASPEI 2013).
-WOOD_ANDERSON = {"poles": [-5.49779 + 5.60886j, -5.49779 - 5.60886j], "zeros": [0j], "gain": 1, "sensitivity": 1}
+WOOD_ANDERSON = {
+    "poles": [-5.49779 + 5.60886j, -5.49779 - 5.60886j],
+    "zeros": [0j],
+    "gain": 1,
+    "sensitivity": 1,
+}
 LEAST_SNR = 5
 
 
@@ -50,8 +55,8 @@ def print_cost(file: Path) -> None:
         filtered(block)
     peer_s, hours = time.process_time() - started_s, len(trace.levels) / levels.HOUR_S
     print(
-        f"{file.stem}: {len(levels.encode([trace])) / hours / 1e3:.1f} kB and {ours_s / hours:.2f} s "
-        f"of CPU an hour; ObsPy's band-pass alone {peer_s / hours:.2f} s"
+        f"{file.stem}: {len(levels.encode([trace])) / hours / 1e3:.1f} kB and "
+        f"{ours_s / hours:.2f} s of CPU an hour; ObsPy's band-pass alone {peer_s / hours:.2f} s"
     )
 
 
@@ -77,11 +82,16 @@ def local_shortfalls(folder: Path) -> list[float]:
 
 def main() -> None:
     data = Path(sys.argv[1] if sys.argv[1:] else Path(__file__).parents[2] / "shared/data")
-    print_shortfall("local, under the horizontals' Wood-Anderson peak", local_shortfalls(data / "picks"))
+    print_shortfall(
+        "local, under the horizontals' Wood-Anderson peak", local_shortfalls(data / "picks")
+    )
     elements = mseed.decode((data / "array/yellowknife/waveforms.mseed").read_bytes())
     print_shortfall(
         "teleseismic P, under the peak in the band",
-        [np.log10(filtered(e).max() / (2 * np.pi)) - np.nanmax(measure([e]).levels) for e in elements],
+        [
+            np.log10(filtered(e).max() / (2 * np.pi)) - np.nanmax(measure([e]).levels)
+            for e in elements
+        ],
     )
     for file in sorted((data / "continuous").glob("*.mseed")):
         print_cost(file)

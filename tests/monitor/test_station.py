@@ -12,7 +12,7 @@ from rste.formats import mseed
 from rste.fs import DiskFileSystem, RamFileSystem, levels
 from rste.messages.control import GetStatus
 from tests.support.levels import NOON_S, block, monitor, steady
-from tests.support.stations import live_station, rst, until
+from tests.support.stations import PASSWORD, live_station, until
 
 METADATA = """
 [[metadata.channels]]
@@ -35,7 +35,8 @@ def stored(archive):
     return trace.levels
 
 
-async def test_an_hour_is_pulled_once_in_under_5_kb_and_is_what_the_files_give(tmp_path):
+async def test_an_hour_is_pulled_once_in_under_5_kb_and_is_what_the_files_give(tmp_path, monkeypatch):
+    monkeypatch.setenv("RSTE_PASSWORD", PASSWORD)
     settings = record(tmp_path / "a.mseed", 3600) + METADATA
     async with live_station(tmp_path / "station", settings) as live:
 
@@ -44,11 +45,11 @@ async def test_an_hour_is_pulled_once_in_under_5_kb_and_is_what_the_files_give(t
             return status.facts["until"] == "2026-03-04T13:00:00Z"
 
         await until(has_measured_all)
-        first = await rst("monitor", "pull", live.url, "--to", tmp_path / "pulled")
-        again = await rst("monitor", "pull", live.url, "--to", tmp_path / "pulled")
-    assert "1.00 trace-hours in 1 trace" in first.stdout
-    assert float(re.search(r"([\d.]+) kB on the line", first.stdout)[1]) < 5
-    assert "nothing new" in again.stdout
+        first = await asyncio.to_thread(monitor, "pull", live.url, "--to", tmp_path / "pulled")
+        again = await asyncio.to_thread(monitor, "pull", live.url, "--to", tmp_path / "pulled")
+    assert "1.00 trace-hours in 1 trace" in first
+    assert float(re.search(r"([\d.]+) kB on the line", first)[1]) < 5
+    assert "nothing new" in again
 
     (tmp_path / "station.toml").write_text(METADATA)
     arguments = "--config", tmp_path / "station.toml", "--to", tmp_path / "files"
