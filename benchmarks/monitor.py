@@ -49,7 +49,7 @@ def network() -> list[Trace]:
         noise = rng.uniform(-0.4, 0.5)
         distance_km = np.array(distance_and_azimuth(EPICENTRE, place)[0])
         after_s = np.arange(seconds) - QUAKE_S - mb.at(mb.travel_times_s, distance_km)
-        coda = MAGNITUDE - mb.at(mb.corrections, distance_km) - after_s / 150
+        coda = rng.normal(MAGNITUDE, 0.3) - mb.at(mb.corrections, distance_km) - after_s / 150
         coda[(after_s < 0) | ~mb.covers(distance_km)] = -9
         for beam in beams:
             levels = rng.normal(noise - np.log10(beam.elements) / 2, 0.13, seconds)
@@ -72,6 +72,14 @@ def run(archive: Path) -> str:
     assert status == 0
     wall_s, cpu_s = time.monotonic() - started_s, usage.ru_utime + usage.ru_stime
     return f"{wall_s:.1f} s ({cpu_s:.1f} s of CPU), {usage.ru_maxrss * 1.024e-3:.0f} MB"
+
+
+def thresholds_alone(archive: Path) -> str:
+    started_s, started_cpu_s = time.monotonic(), time.process_time()
+    holdings = store.Holdings(DiskFileSystem(archive))
+    MODEL.thresholds(holdings.network(START_S, START_S + HOUR_S + MODEL.reach_s))
+    wall_s, cpu_s = time.monotonic() - started_s, time.process_time() - started_cpu_s
+    return f"{wall_s:.1f} s ({cpu_s:.1f} s of CPU)"
 
 
 def detprob3(magnitudes: np.ndarray) -> float:
@@ -105,6 +113,7 @@ def main() -> None:
         (archive / "bulletin.csv").write_text("time,lat,lon,mag\n" + ",".join(map(str, quake)))
         print(f"the hour, with all its products: {run(archive)}")
         print(f"again, with nothing new: {run(archive)}")
+        print(f"the thresholds alone: {thresholds_alone(archive)}")
     compare_solvers()
 
 

@@ -28,9 +28,15 @@ def probability(
     scales = np.broadcast_to(_STEPS_PER_SIGMA / np.asarray(sigmas), len(station_magnitudes))
     at_least = np.zeros((stations + 1, *station_magnitudes.shape[1:]), np.float32)
     at_least[0] = 1
+    places, one_short = np.empty_like(at_least[0, ...]), np.empty_like(at_least[1:])
     for seen_at, scale in zip(station_magnitudes, scales.astype(np.float32), strict=True):
-        places = np.clip((magnitude - seen_at) * scale + _MIDDLE, 0, 2 * _MIDDLE)
-        at_least[1:] += (at_least[:-1] - at_least[1:]) * _PHI.take(places.astype(np.intp))
+        np.subtract(magnitude, seen_at, out=places)
+        places *= scale
+        places += _MIDDLE
+        places.clip(0, 2 * _MIDDLE, out=places)
+        np.subtract(at_least[:-1], at_least[1:], out=one_short)
+        one_short *= _PHI.take(places.astype(np.intp), mode="wrap")  # the fastest mode
+        at_least[1:] += one_short
     return np.asarray(at_least[-1])
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -16,6 +17,7 @@ from rste.formats.levels import HOUR_S
 from rste.times import NS_PER_S, to_datetime
 
 _ROW_IN = 0.62
+_LABEL_IN = 1.35
 _PIXEL_S = 6
 _FILLED = 0.86  # of a row's height
 
@@ -50,7 +52,7 @@ class _Rows:
                 in_layout=row == 0,
             )
         left = {"transform": self._beside, "ha": "right", "va": "top"}
-        axes.text(-0.01, _FILLED - row, literal(name[:24]), left, size=8, weight="bold")
+        axes.text(-0.01, _FILLED - row, literal(name[:18]), left, size=8, weight="bold")
         axes.text(-0.01, _FILLED - row - 0.24, facts, left, size=6.5)
 
     def line(self, row: int, times_s: np.ndarray, values: np.ndarray, colour: str) -> None:
@@ -77,10 +79,8 @@ def draw_traces(hour: Hour, path: Path) -> None:
     values = np.concatenate([[], *(station.levels for station in hour.stations), *beamed])
     columns, depth = _arrange(len(hour.stations))
     with drawing(path, 6 + 3.5 * columns, depth * _ROW_IN + 1.5) as figure:
-        figure.suptitle(
-            f"log(A/T) in nm/s, {hour.title}\nand on until the waves of its last events are in"
-        )
-        for column, axes in enumerate(figure.subplots(1, columns, squeeze=False)[0]):
+        title = f"log(A/T) in nm/s, {hour.title}\nand on until the waves of its last events are in"
+        for column, axes in enumerate(_columns(figure, title, columns)):
             rows = _Rows(axes, hour, depth, seconds, values)
             axes.axvline(HOUR_S, color=colours.FAINT, lw=0.6, ls="--")
             for row, station in enumerate(hour.stations[column * depth :][:depth]):
@@ -90,7 +90,7 @@ def draw_traces(hour: Hour, path: Path) -> None:
                     rows.band(row, station.beamed, colours.GREEN)
                 rows.mark_down(row, np.isnan(station.levels), 1)
         keys = _keys({"single sensor": colours.BLUE, "loudest beam": colours.GREEN}, "down")
-        figure.legend(handles=keys, loc="outside lower center", ncols=3)
+        figure.legend(handles=keys, loc="lower center", ncols=3)
 
 
 def draw_sites(hour: Hour, path: Path) -> None:
@@ -99,8 +99,8 @@ def draw_sites(hour: Hour, path: Path) -> None:
     columns, depth = _arrange(len(names))
     with drawing(path, 6 + 3.5 * columns, depth * max(_ROW_IN, 1.5 - depth / 10) + 1.5) as figure:
         relation = literal(hour.model.relation.name)
-        figure.suptitle(f"Magnitude ({relation}) against origin time, {hour.title}")
-        for column, axes in enumerate(figure.subplots(1, columns, squeeze=False)[0]):
+        title = f"Magnitude ({relation}) against origin time, {hour.title}"
+        for column, axes in enumerate(_columns(figure, title, columns)):
             rows = _Rows(axes, hour, depth, HOUR_S, np.r_[capability.steps, upper_limit.steps])
             for row, at in enumerate(range(len(names))[column * depth :][:depth]):
                 means = (("capability", capability.average[at]), ("limit", upper_limit.average[at]))
@@ -111,13 +111,23 @@ def draw_sites(hour: Hour, path: Path) -> None:
                     rows.line(row, steps_s, quantity.steps[at], colour)
                 rows.mark_down(row, np.isinf(capability.steps[at]), hour.model.settings.step_s)
         lines = {"detection capability": colours.BLUE, "upper limit": colours.GREEN}
-        figure.legend(handles=_keys(lines, "too few stations"), loc="outside lower center", ncols=3)
+        figure.legend(handles=_keys(lines, "too few stations"), loc="lower center", ncols=3)
 
 
 def _arrange(count: int) -> tuple[int, int]:
     """Columns, and the rows in each."""
     columns = min(ceil(count / 14), 3) or 1
     return columns, ceil(count / columns) or 1
+
+
+def _columns(figure: Figure, title: str, count: int) -> list[Axes]:
+    """With fixed margins, since fitting them would measure hundreds of labels."""
+    figure.set_layout_engine("none")
+    width_in, height_in = figure.get_size_inches()
+    figure.suptitle(title, y=1 - 0.08 / height_in)
+    share, bottom, height = 1 / count, 0.8 / height_in, 1 - 1.4 / height_in
+    left, width = _LABEL_IN / width_in, share - (_LABEL_IN + 0.25) / width_in
+    return [figure.add_axes((n * share + left, bottom, width, height)) for n in range(count)]
 
 
 def _facts(station: StationHour) -> str:

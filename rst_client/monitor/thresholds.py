@@ -36,12 +36,16 @@ class _View:
     corrections: Magnitudes  # from its level to a magnitude; +inf where it is of no use
     windows: Windows
 
+    def serves(self, targets: NDArray[np.intp]) -> NDArray[np.intp]:
+        return np.flatnonzero(np.isfinite(self.corrections[targets]))
+
     def improve(self, magnitudes: Magnitudes, targets: NDArray[np.intp]) -> None:
         """Bring its station's magnitudes down to its own, where those are lower."""
-        rows = np.flatnonzero(np.isfinite(self.corrections[targets]))
+        rows = self.serves(targets)
         if (useful := targets[rows]).size:
-            own = self.windows.loudest_and_mean(useful) + self.corrections[useful, None]
-            magnitudes[:, rows] = np.minimum(magnitudes[:, rows], own)
+            for best, own in zip(magnitudes, self.windows.loudest_and_mean(useful), strict=True):
+                own += self.corrections[useful, None]
+                best[rows] = np.minimum(best[rows], own, out=own)
 
 
 class Model:
@@ -60,12 +64,13 @@ class Model:
         # Neighbours go together, since they share the stations that are out of range.
         by_place = KDTree(unit_vectors(self.targets.places)).indices
         for chosen in np.array_split(by_place, ceil(result.capability.size / _VALUES_AT_ONCE)):
-            heard = np.full((len(stations), 2, len(chosen), shape[1]), np.inf, "f4")
-            for magnitudes, views in zip(heard, stations, strict=True):
+            near = [views for views in stations if any(v.serves(chosen).size for v in views)]
+            heard = np.full((len(near), 2, len(chosen), shape[1]), np.inf, np.float32)
+            for magnitudes, views in zip(heard, near, strict=True):
                 for view in views:
                     view.improve(magnitudes, chosen)
             # An unseen signal is at most the loudest second. A detected one beats the mean.
-            loudest, mean = heard[np.isfinite(heard[:, 0]).any(axis=(1, 2))].swapaxes(0, 1)
+            loudest, mean = heard.swapaxes(0, 1)
             result.upper_limit[chosen] = threshold(loudest, settings.sigma, 1, settings.confidence)
             result.capability[chosen] = settings.log_snr + threshold(
                 mean, settings.sigma, settings.stations, settings.confidence

@@ -30,12 +30,12 @@ class Windows:
         self._maxima = stepping(np.array(maxima))
         self._sums = stepping(np.r_[0, np.cumsum(np.where(down, 0, 10**levels), dtype=float)])
 
-    def loudest_and_mean(self, targets: NDArray[np.intp]) -> Magnitudes:
-        """2 x targets x steps. Any down time gives +inf, since the signal may be just there."""
+    def loudest_and_mean(self, targets: NDArray[np.intp]) -> tuple[Magnitudes, Magnitudes]:
+        """Targets x steps. Any down time gives +inf, since the signal may be just there."""
         firsts, lengths = self._firsts_s[targets], self._lengths_s[targets]
         orders, ends = np.log2(lengths).astype(np.intp), firsts + lengths
         loudest = np.maximum(self._maxima[orders, firsts], self._maxima[orders, ends - 2**orders])
         mean = (self._sums[ends] - self._sums[firsts]).astype(np.float32)
         mean /= lengths[:, None].astype(np.float32)
         mean[np.isinf(loudest)] = np.inf
-        return np.array([loudest, np.log(mean) / log(10)])
+        return loudest, np.log(mean) / log(10)

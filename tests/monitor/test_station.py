@@ -35,7 +35,9 @@ def stored(archive):
     return trace.levels
 
 
-async def test_an_hour_is_pulled_once_in_under_5_kb_and_is_what_the_files_give(tmp_path, monkeypatch):
+async def test_an_hour_is_pulled_once_in_under_5_kb_and_is_what_the_files_give(
+    tmp_path, monkeypatch
+):
     monkeypatch.setenv("RSTE_PASSWORD", PASSWORD)
     settings = record(tmp_path / "a.mseed", 3600) + METADATA
     async with live_station(tmp_path / "station", settings) as live:
