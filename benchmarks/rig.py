@@ -79,9 +79,9 @@ async def make_station(folder, *options):
 
 
 @asynccontextmanager
-async def listening(port, *command):
+async def listening(port, *command, **options):
     """Run a station or a centre, from when it answers."""
-    async with running(*command) as process:
+    async with running(*command, **options) as process:
         while process.returncode is None:
             with socket.socket() as probe:
                 if not probe.connect_ex(("127.0.0.1", port)):

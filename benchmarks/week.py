@@ -1,0 +1,79 @@
+"""A week of three 100 Hz channels in one `rste run`, at speed, with calls throughout.
+
+python benchmarks/week.py [SPEED]      1000 times real time unless given, which takes ten minutes
+"""
+
+import asyncio
+import sys
+import tempfile
+import time
+from itertools import cycle
+from pathlib import Path
+from statistics import median
+
+from rig import RSTE, listening, make_station
+from vitals import Operator, Vitals, print_head, print_row
+
+from rste.times import from_iso, to_iso, to_ns
+
+DAYS, DAY_S, START = 7, 86_400, "2026-01-01T00:00:00Z"
+QUAKE_INTERVAL_S = 1200
+
+
+async def keep_calling(operator, scratch):
+    """One call after another, of every usual kind."""
+    config = scratch / "pushed.toml"
+    for post_event_s in cycle((16, 15)):
+        latest_ns = from_iso((await operator.status())["dataflow"]["latest_sample"])
+        await operator.pull()
+        start = to_iso(latest_ns - to_ns(600), "seconds")
+        await operator.call("fetch", "--start", start, "--end", "+10min", "--to", scratch / "loop")
+        config.write_text(f"[recorder]\npost_event_s = {post_event_s}\n")
+        await operator.call("push", config)
+        await operator.call("spectra pull", "--to", scratch / "spectra")
+        await operator.call("digest")
+        _, hangs_up = await asyncio.open_connection(*operator.url[len("tcp://") :].split(":"))
+        hangs_up.write(b"\x01noise")
+        hangs_up.close()
+
+
+async def watch(station, operator, day_s):
+    """The medians of each day's last quarter, since calls and writes come and go."""
+    print_head("day", "memory MB", "peak MB", "open files", "threads", "calls so far")
+    started_s, memory_mb = time.monotonic(), []
+    for day in range(1, DAYS + 1):
+        await asyncio.sleep(started_s + (day - 0.25) * day_s - time.monotonic())
+        seen = []
+        while time.monotonic() < started_s + day * day_s:
+            seen.append(Vitals.of(station))
+            await asyncio.sleep(0.05)
+        memory_mb.append(median(vitals.memory_mb for vitals in seen))
+        files, last = median(vitals.open_files for vitals in seen), seen[-1]
+        memory = f"{memory_mb[-1]:.1f}", f"{last.peak_mb:.1f}"
+        print_row(day, *memory, f"{files:g}", last.threads, operator.calls)
+    print(f"\nDay {DAYS} against day 1: {memory_mb[-1] / memory_mb[0] - 1:+.1%}")
+
+
+async def main(scratch, speed):
+    folder = scratch / "station"
+    port = await make_station(folder)
+    settings = f"sites = 1\nstart = {START}\nspeed = {speed}\nquake_interval_s = {QUAKE_INTERVAL_S}"
+    config = folder / "station.toml"
+    config.write_text(config.read_text().replace('url = "sim"', f'url = "sim"\n{settings}'))
+    operator = Operator(port, scratch / "pulled")
+    async with listening(port, *RSTE, "run", folder) as station:
+        async with asyncio.TaskGroup() as group:
+            calling = group.create_task(keep_calling(operator, scratch))
+            await watch(station, operator, DAY_S / speed)
+            calling.cancel()
+        tasks, pulled = await operator.status(), await operator.pull()
+        days = (from_iso(tasks["dataflow"]["latest_sample"]) - from_iso(START)) / to_ns(DAY_S)
+        loop_mb, cpu_s = tasks["loop"]["bytes"] / 1e6, Vitals.of(station).cpu_s
+    print(f"{days:.2f} days, {pulled} events pulled, loop {loop_mb:.0f} MB, {cpu_s:.0f} s of CPU")
+    if days < DAYS:
+        raise SystemExit("the station fell behind, so these were not whole days; lower the speed")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        asyncio.run(main(Path(name), float(sys.argv[1]) if sys.argv[1:] else 1000))
