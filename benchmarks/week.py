@@ -1,12 +1,11 @@
 """A week of three 100 Hz channels in one `rste run`, at speed, with calls throughout.
 
-python benchmarks/week.py [SPEED]      1000 times real time unless given, which takes ten minutes
+python benchmarks/week.py [SPEED]      at most 1000 times real time unless given: ten minutes
 """
 
 import asyncio
 import sys
 import tempfile
-import time
 from itertools import cycle
 from pathlib import Path
 from statistics import median
@@ -14,6 +13,7 @@ from statistics import median
 from rig import RSTE, listening, make_station
 from vitals import Operator, Vitals, print_head, print_row
 
+from rste.fs import spectra
 from rste.times import from_iso, to_iso, to_ns
 
 DAYS, DAY_S, START = 7, 86_400, "2026-01-01T00:00:00Z"
@@ -37,16 +37,22 @@ async def keep_calling(operator, scratch):
         hangs_up.close()
 
 
-async def watch(station, operator, day_s):
-    """The medians of each day's last quarter, since calls and writes come and go."""
+def has_reached(folder, day):
+    """By the station's own record, since a busy machine does not keep up the speed."""
+    hour = spectra.name_of(from_iso(START) + to_ns(day * DAY_S))
+    return (folder / spectra.FOLDER / hour).exists()
+
+
+async def watch(station, folder, operator):
+    """The medians of each day's second half, since calls and writes come and go."""
     print_head("day", "memory MB", "peak MB", "open files", "threads", "calls so far")
-    started_s, memory_mb = time.monotonic(), []
+    memory_mb = []
     for day in range(1, DAYS + 1):
-        await asyncio.sleep(started_s + (day - 0.25) * day_s - time.monotonic())
         seen = []
-        while time.monotonic() < started_s + day * day_s:
-            seen.append(Vitals.of(station))
-            await asyncio.sleep(0.05)
+        while not has_reached(folder, day):
+            if has_reached(folder, day - 0.5):
+                seen.append(Vitals.of(station))
+            await asyncio.sleep(0.1)
         memory_mb.append(median(vitals.memory_mb for vitals in seen))
         files, last = median(vitals.open_files for vitals in seen), seen[-1]
         memory = f"{memory_mb[-1]:.1f}", f"{last.peak_mb:.1f}"
@@ -64,14 +70,12 @@ async def main(scratch, speed):
     async with listening(port, *RSTE, "run", folder) as station:
         async with asyncio.TaskGroup() as group:
             calling = group.create_task(keep_calling(operator, scratch))
-            await watch(station, operator, DAY_S / speed)
+            await watch(station, folder, operator)
             calling.cancel()
         tasks, pulled = await operator.status(), await operator.pull()
         days = (from_iso(tasks["dataflow"]["latest_sample"]) - from_iso(START)) / to_ns(DAY_S)
         loop_mb, cpu_s = tasks["loop"]["bytes"] / 1e6, Vitals.of(station).cpu_s
     print(f"{days:.2f} days, {pulled} events pulled, loop {loop_mb:.0f} MB, {cpu_s:.0f} s of CPU")
-    if days < DAYS:
-        raise SystemExit("the station fell behind, so these were not whole days; lower the speed")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from rste import __version__, logs
+from rste import __version__, logs, process
 from rste.errors import RsteError
 from rste.links.address import DEFAULT_LISTENER
 from rste.terminal import ask_password, say, until_stopped
@@ -56,6 +56,7 @@ def init(directory: Path, station: str, source: str, listen: tuple[str, ...]) ->
 @directory_argument
 def run(directory: Path) -> None:
     """Run the station in DIR until Ctrl-C or SIGTERM."""
+    process.prepare()
     from rste import folder
 
     with folder.locked(directory), logs.logging_to(directory):
@@ -68,6 +69,7 @@ async def _run(directory: Path) -> None:
     context = station.open_folder(directory)
     log.info("station %s starts, rste %s", context.config.station.code, __version__)
     async with station.running(context, station.LIVE_TASKS) as watchdog:
+        process.settle()
         stopped = asyncio.create_task(until_stopped())
         watchdog.gave_up.add_done_callback(lambda _: stopped.cancel())
         await asyncio.wait([stopped])

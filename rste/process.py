@@ -1,0 +1,30 @@
+"""Settings of the whole process, which keep a station small and quick to answer for a year."""
+
+import ctypes
+import gc
+import os
+import sys
+from contextlib import suppress
+
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8  # from glibc's malloc.h
+_LARGE_BYTES = 128 * 1024
+_TURN_S = 0.001
+
+
+def prepare() -> None:
+    """Call this before NumPy is imported."""
+    # Our matrices are tiny, and the library's idle threads would spin after each product.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # After each system call, the event loop waits this long for every busy thread.
+    sys.setswitchinterval(_TURN_S)
+    # Left alone, glibc keeps for each thread as much memory as its largest job ever took.
+    with suppress(AttributeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+
+
+def settle() -> None:
+    """Spare the collector the libraries' objects: looking through them stalls every thread."""
+    gc.collect()
+    gc.freeze()
