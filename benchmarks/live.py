@@ -59,7 +59,7 @@ async def shake_station(scratch, program, quake_interval_s, *other_ports, **opti
 
 
 async def measure_footprint(scratch, duration_s):
-    """An earthquake every five minutes, and an operator who pulls each and asks for the status."""
+    """An earthquake, a pull and a status every five minutes, and at last a fetch of the loop."""
     peer_port = free_port()
     async with (
         running(sys.executable, HERE / "obspy_station.py", peer_port) as peer,
@@ -72,6 +72,7 @@ async def measure_footprint(scratch, duration_s):
             await asyncio.sleep(min(left_s, CALL_INTERVAL_S))
             events = await operator.pull()
             await operator.status()
+        await operator.call("fetch", "--start", "1 h ago", "--end", "+1h", "--to", scratch / "loop")
         elapsed_s = time.monotonic() - started_s
         print_head("", "peak memory MB", "% of a core", "threads", "open files")
         for name, process in processes.items():

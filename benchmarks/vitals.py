@@ -18,6 +18,7 @@ class Vitals:
     """Memory is resident, shared libraries included, in millions of bytes."""
 
     memory_mb: float
+    heap_mb: float  # the part that no file backs, which the kernel cannot take away
     peak_mb: float
     threads: int
     open_files: int
@@ -29,8 +30,7 @@ class Vitals:
         sizes = dict(re.findall(r"(\w+):\s+(\d+)", (folder / "status").read_text()))
         user_ticks, system_ticks = (folder / "stat").read_text().rpartition(")")[2].split()[11:13]
         return cls(
-            int(sizes["VmRSS"]) * 1024 / 1e6,
-            int(sizes["VmHWM"]) * 1024 / 1e6,
+            *(int(sizes[key]) * 1024 / 1e6 for key in ("VmRSS", "RssAnon", "VmHWM")),
             int(sizes["Threads"]),
             len(list((folder / "fd").iterdir())),
             (int(user_ticks) + int(system_ticks)) / os.sysconf("SC_CLK_TCK"),

@@ -45,8 +45,8 @@ def has_reached(folder, day):
 
 async def watch(station, folder, operator):
     """The medians of each day's second half, since calls and writes come and go."""
-    print_head("day", "memory MB", "peak MB", "open files", "threads", "calls so far")
-    memory_mb = []
+    print_head("day", "memory MB", "heap MB", "peak MB", "open files", "threads", "calls so far")
+    memory_mb, heap_mb = [], []
     for day in range(1, DAYS + 1):
         seen = []
         while not has_reached(folder, day):
@@ -54,10 +54,12 @@ async def watch(station, folder, operator):
                 seen.append(Vitals.of(station))
             await asyncio.sleep(0.1)
         memory_mb.append(median(vitals.memory_mb for vitals in seen))
+        heap_mb.append(median(vitals.heap_mb for vitals in seen))
         files, last = median(vitals.open_files for vitals in seen), seen[-1]
-        memory = f"{memory_mb[-1]:.1f}", f"{last.peak_mb:.1f}"
-        print_row(day, *memory, f"{files:g}", last.threads, operator.calls)
-    print(f"\nDay {DAYS} against day 1: {memory_mb[-1] / memory_mb[0] - 1:+.1%}")
+        sizes = (f"{size_mb:.1f}" for size_mb in (memory_mb[-1], heap_mb[-1], last.peak_mb))
+        print_row(day, *sizes, f"{files:g}", last.threads, operator.calls)
+    memory, heap = (f"{days[-1] / days[0] - 1:+.1%}" for days in (memory_mb, heap_mb))
+    print(f"\nDay {DAYS} against day 1: memory {memory}, heap {heap}")
 
 
 async def main(scratch, speed):

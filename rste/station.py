@@ -76,7 +76,7 @@ def _load_libraries() -> None:
 
     Later, that would stall the event loop, or fail because the disk has.
     """
-    for name in ("scipy.signal", "rste.formats.packed_waveform"):
+    for name in ("scipy.signal", "encodings.idna", "rste.formats.packed_waveform"):
         import_module(name)
 
 
