@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from rste.dsp import earth
 from rste.dsp.hypocentre import Point
-from rste.formats.report import Place
+from rste.formats.report import GridOrigin, Origin, Place
 from rste.sensors import Sensor
 
 Placed = Place | Sensor
@@ -31,3 +31,9 @@ class Frame:
                 site: (*earth.to_plane(centre, place), -(places[site].elevation_m or 0) / 1000)
                 for site, place in on_globe.items()
             }
+
+    def point_km(self, origin: Origin | GridOrigin) -> Point:
+        if isinstance(origin, GridOrigin):
+            return origin.x_m / 1000, origin.y_m / 1000, -origin.z_m / 1000
+        place = origin.latitude, origin.longitude
+        return *earth.to_plane(self.centre or place, place), origin.depth_km or 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from math import dist, radians, sin
+from math import degrees, dist, hypot, radians, sin
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,13 @@ from rste.dsp import earth
 from rste.dsp.hypocentre import Arrival, Bearing, Earth, Hypocentre, Point, find_hypocentre
 from rste.dsp.traveltimes import DISTANT_P
 from rste.errors import RsteError
-from rste.formats.report import ArrayResult, Ellipse, GridOrigin, Origin, Pick
+from rste.formats.report import ArrayResult, Ellipse, GridOrigin, Origin, Pick, Site
 from rste.times import NS_PER_S, from_iso, to_iso, to_ns
 
 _USUAL_ERROR_S = {"P": 0.05, "S": 0.1}  # of a pick that states none
 _DEEPEST_KM = 45
+_WIDEST_BEARING_DEG = 45
+_PLANE_BEYOND_APERTURES = 2
 _SIGMAS = 2.146  # that hold 90 % in two dimensions
 _SLOWNESS_BIAS_S_KM = 0.004  # from the rock under an array that has no corrections
 
@@ -58,8 +60,7 @@ def locate(
         for pick in placed
     ]
     bearings = [Bearing(km, *directions[s]) for s, km in frame.points_km.items() if s in directions]
-    model = Earth(settings.model(), settings.model_error, _depths_km(frame, settings))
-    if not (found := find_hypocentre(arrivals, bearings, model)):
+    if not (found := find_hypocentre(arrivals, bearings, earth_for(frame, settings))):
         raise RsteError("it takes four picks that agree at three sites, or a direction, P and S")
     revised = {
         id(pick): pick.model_copy(update={"residual_s": round(residual_s, 4)})
@@ -71,6 +72,30 @@ def locate(
         [revised.get(id(pick), pick) for pick in picks],
         [revised[id(pick)] for pick, fits in zip(placed, found.used, strict=True) if not fits],
     )
+
+
+def choose_directions(
+    sites: Sequence[Site], wave: ArrayResult | None, settings: AnalysisSettings
+) -> dict[str, tuple[float, float]]:
+    """The array's, if the event is far enough for a plane wave. Lacking sites, the motion of P."""
+    points_km = Frame({site.site: site for site in sites}).points_km
+    ranges_km = [site.s_p_distance_km for site in sites if site.s_p_distance_km]
+    if wave and points_km and ranges_km:
+        places_km = np.array(list(points_km.values()))[:, :2]
+        if np.median(ranges_km) > _PLANE_BEYOND_APERTURES * np.ptp(places_km, axis=0).max():
+            middle = np.linalg.norm(places_km - places_km.mean(axis=0), axis=1).argmin()
+            # Rock that is faster on one side turns a wave by about as much as it is faster.
+            error_deg = hypot(wave.back_azimuth_error_deg or 0, degrees(settings.model_error))
+            return {list(points_km)[middle]: (wave.back_azimuth_deg, max(error_deg, 0.1))}
+    if len({point_km[:2] for point_km in points_km.values()}) >= 3:
+        return {}
+    return {
+        site.site: (site.back_azimuth_deg, site.back_azimuth_error_deg)
+        for site in sites
+        if site.back_azimuth_deg is not None
+        and site.back_azimuth_error_deg
+        and site.back_azimuth_error_deg <= _WIDEST_BEARING_DEG
+    }
 
 
 def locate_distant(wave: ArrayResult, centre: earth.LatLon, arrival_ns: int) -> Origin:
@@ -100,6 +125,10 @@ def locate_distant(wave: ArrayResult, centre: earth.LatLon, arrival_ns: int) -> 
             azimuth_deg=round(homeward_deg + 90 * (across_km > along_km)) % 180,
         ),
     )
+
+
+def earth_for(frame: Frame, settings: AnalysisSettings) -> Earth:
+    return Earth(settings.model(), settings.model_error, _depths_km(frame, settings))
 
 
 def _depths_km(frame: Frame, settings: AnalysisSettings) -> tuple[float, float]:

@@ -49,6 +49,8 @@ class AnalysisSettings(Section):
     """The velocity model, from the top down. Unset: the crust of ak135."""
     model_error: float = Field(default=0.04, ge=0, le=0.5)
     """Standard deviation of the model's travel times, as a share of them."""
+    polarization_error_deg: float = Field(default=15, ge=0, le=180)
+    """How far the motion of P may point from its source, through the rock or a turned sensor."""
     depth_range_km: Pair | None = None
     """The least and the greatest depth of events. Unset: chosen from the sites."""
     array_channels: list[str] = Field(default=["*"])

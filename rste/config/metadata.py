@@ -117,7 +117,7 @@ def read_sensors(path: Path) -> tuple[Sensor, ...]:
         raise RsteError(describe(error)) from None
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=8)
 def _read(path: Path, version: object) -> tuple[Sensor, ...]:
     source = table.read_text(path, MAX_FILE_BYTES)
     reader = {"<": stationxml, "{": sensorlist}.get(source.lstrip()[:1], stationlist)

@@ -17,12 +17,13 @@ from rste.dsp.traveltimes import Layers
 
 CONFIDENCE = 0.9
 
-_POINTS = 500
+_ROUGH_POINTS, _POINTS, _ROUNDS = 250, 400, 6
 _FARTHEST_KM = 1000  # flat layers are no model beyond this
 _OUTLIER_SIGMAS = 3.0
 _TRUST = 8  # degrees of freedom: how firmly the stated errors stand against the misfit
 _SHARED_BY_P_AND_S = 0.7  # correlation of their model errors
 _LOOSEST_RANGE = 5  # the ratio of the distances that bound the region
+_WIDEST_SHARE = 0.9  # of the distance, for the minor axis
 
 Point = tuple[float, float, float]
 
@@ -66,16 +67,16 @@ def find_hypocentre(
     if not _is_enough(arrivals, bearings):
         return None
     problem = _Problem(arrivals, bearings, earth)
-    rough = problem.sample(problem.robust_fit)[-_POINTS:]
+    rough = problem.sample(problem.robust_fit, _ROUGH_POINTS, 2)
     point = rough[problem.robust_fit(rough).argmax()]
-    used = np.abs(problem.robust_sigmas(point[None])[0][0]) <= _OUTLIER_SIGMAS
+    used = np.abs(problem.robust_sigmas(point[None])[0]) <= _OUTLIER_SIGMAS
     kept = [arrival for arrival, is_used in zip(arrivals, used, strict=True) if is_used]
     if not _is_enough(kept, bearings):
         return None
 
     final = _Problem(kept, bearings, earth)
     fit = _CorrelatedFit(final, point)
-    cloud = final.sample(fit)
+    cloud = final.sample(fit, _POINTS, _ROUNDS)
     nearest_km, farthest_km = np.quantile(final.ranges_km(cloud), (0.05, 0.95))
     if farthest_km > _LOOSEST_RANGE * nearest_km:
         return None
@@ -83,12 +84,17 @@ def find_hypocentre(
     choices = np.vstack((cloud.mean(axis=0), cloud[-_POINTS:]))
     merits = fit(choices)
     point = choices[0 if merits[0] >= np.quantile(merits, 0.25) else merits.argmax()]
+    major_km, minor_km, azimuth_deg = _ellipse(cloud[:, :2] - point[:2])
+    if minor_km > _WIDEST_SHARE * final.ranges_km(point[None])[0]:
+        return None  # a ring about the sites
     time_s = fit.origin_time_s(point)
     east_km, north_km, down_km = point.tolist()
     return Hypocentre(
         (east_km, north_km, down_km),
         time_s,
-        *_ellipse(cloud[:, :2] - point[:2]),
+        major_km,
+        minor_km,
+        azimuth_deg,
         float(np.quantile(np.abs(cloud[:, 2] - down_km), CONFIDENCE)),
         problem.times_s - problem.travel_s(point[None])[0] - time_s,
         used,
@@ -118,21 +124,24 @@ class _Problem:
         self.is_p = np.array([arrival.phase == "P" for arrival in arrivals])
         self.times_s = np.array([arrival.time_s for arrival in arrivals])
         self.errors_s = np.array([arrival.error_s for arrival in arrivals])
+        # Model error that all paths share goes into the origin time, so only their differences count.
+        later_s = self.times_s - self.times_s.min()
+        self._rough_errors_s = np.hypot(self.errors_s, earth.error * (later_s + later_s.mean()))
         self._centre_km = self.sites_km.mean(axis=0)
         self._aperture_km = max(float(np.ptp(self.sites_km, axis=0).max()), 0.01)
         self._depth_scale_km = (earth.depths_km[1] - earth.depths_km[0]) / 3
 
-    def sample(self, fit: LogDensity) -> Floats:
+    def sample(self, fit: LogDensity, count: int, rounds: int) -> Floats:
         rng = np.random.default_rng(0)  # so that a replay is repeatable
-        below_km = -self._depth_scale_km * np.log1p(np.expm1(-3) * rng.random(_POINTS))
+        below_km = -self._depth_scale_km * np.log1p(np.expm1(-3) * rng.random(count))
         depths_km = self.earth.depths_km[0] + below_km
         near_km = np.hypot(self._aperture_km, depths_km - self._centre_km[2])
-        radii_km = near_km * np.sqrt((1 + (_FARTHEST_KM / near_km) ** 2) ** rng.random(_POINTS) - 1)
-        places_km = radii_km * np.exp(2j * np.pi * rng.random(_POINTS)) + complex(
+        radii_km = near_km * np.sqrt((1 + (_FARTHEST_KM / near_km) ** 2) ** rng.random(count) - 1)
+        places_km = radii_km * np.exp(2j * np.pi * rng.random(count)) + complex(
             *self._centre_km[:2]
         )
         points = np.column_stack((places_km.real, places_km.imag, depths_km))
-        return draw_posterior(points, self.log_prior, fit, rng)
+        return draw_posterior(points, self.log_prior, fit, rng, rounds)
 
     def log_prior(self, points: Floats) -> Floats:
         """Even among the sites, even in the logarithm of distance beyond, and rather shallow."""
@@ -157,18 +166,14 @@ class _Problem:
             )
         return times_s
 
-    def robust_sigmas(self, points: Floats) -> tuple[Floats, Floats]:
-        """The residuals about the median origin time over their errors, and those errors."""
-        travel_s = self.travel_s(points)
-        origins_s = self.times_s - travel_s
-        # What all paths have in common goes into the origin time, not into the residuals.
-        beyond_s = np.minimum(travel_s, 2 * np.ptp(self.times_s))
-        errors_s = np.hypot(self.errors_s, self.earth.error * beyond_s)
-        return (origins_s - np.median(origins_s, axis=1, keepdims=True)) / errors_s, errors_s
+    def robust_sigmas(self, points: Floats) -> Floats:
+        """The residuals about the median origin time, over their errors."""
+        origins_s = self.times_s - self.travel_s(points)
+        residuals_s = origins_s - np.median(origins_s, axis=1, keepdims=True)
+        return np.asarray(residuals_s / self._rough_errors_s)
 
     def robust_fit(self, points: Floats) -> Floats:
-        sigmas, errors_s = self.robust_sigmas(points)
-        misfits = 1.5 * np.log1p(sigmas**2 / 2) + np.log(errors_s)  # Student's t, 2 degrees
+        misfits = 1.5 * np.log1p(self.robust_sigmas(points) ** 2 / 2)  # Student's t, 2 degrees
         return np.asarray(self.bearing_fit(points) - misfits.sum(axis=1))
 
     def bearing_fit(self, points: Floats) -> Floats:

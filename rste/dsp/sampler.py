@@ -10,14 +10,17 @@ LogDensity = Callable[[Floats], Floats]  # of points x dimensions
 
 _MOST_STAGES = 25
 _MOVES = 3
-_FINAL_MOVES = 6
 _KEPT_SHARE = 0.3  # of the points, in effect, at each stage
 
 
 def draw_posterior(
-    points: Floats, log_prior: LogDensity, log_likelihood: LogDensity, rng: np.random.Generator
+    points: Floats,
+    log_prior: LogDensity,
+    log_likelihood: LogDensity,
+    rng: np.random.Generator,
+    rounds: int,
 ) -> Floats:
-    """Turn points drawn from the prior into a few times as many from the posterior.
+    """Turn points drawn from the prior into `rounds` times as many from the posterior.
 
     The likelihood is brought in by stages (Del Moral, Doucet and Jasra, 2006). Between them the
     points take Metropolis steps along their own differences (ter Braak, 2006).
@@ -48,4 +51,4 @@ def draw_posterior(
             move()
         if choice == 0:
             break
-    return np.vstack([move() for _ in range(_FINAL_MOVES)])
+    return np.vstack([move() for _ in range(rounds)])

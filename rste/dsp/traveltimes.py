@@ -24,18 +24,22 @@ class Layers:
         """Of the first P or S, direct or refracted. The arguments broadcast."""
         distance, depth, site_depth = np.broadcast_arrays(distance_km, depth_km, site_depth_km)
         speeds = np.array(self.vp_km_s if phase == "P" else self.vs_km_s)
-        if len(speeds) == 1:
-            return np.asarray(np.hypot(distance, depth - site_depth) / speeds[0])
+        if not distance.size:
+            return np.zeros(distance.shape)
         speeds = speeds.reshape(-1, *[1] * distance.ndim)
         upper, lower = np.minimum(depth, site_depth), np.maximum(depth, site_depth) + 1e-6
         edges = np.array([-np.inf, *self.tops_km[1:], np.inf]).reshape(-1, *speeds.shape[1:])
         between = np.diff(np.clip(edges, upper, lower), axis=0)
-        times = _direct_s(distance, between, speeds)
+        crossed = between.reshape(len(speeds), -1).any(axis=1)
+        if crossed.sum() == 1:
+            times = np.hypot(distance, depth - site_depth) / speeds[crossed][0]
+        else:
+            times = _direct_s(distance, between[crossed], speeds[crossed])
         legs = between[:-1] + 2 * np.diff(np.maximum(edges[:-1], lower), axis=0)
         for layer in range(1, len(speeds)):
             head = _head_wave_s(distance, legs[:layer], speeds[:layer], speeds[layer])
             times = np.where(lower <= edges[layer], np.minimum(times, head), times)
-        return times
+        return np.asarray(times)
 
 
 # The crust and uppermost mantle of ak135 (Kennett, Engdahl and Buland, 1995).

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 WINDOW_S = 3.0  # the votes must fall within this time
-HOLD_S = 3.0  # a trigger ends when too few sites have been on for this long
+HOLD_S = 10.0  # quiet that ends a trigger; long enough for S to join its P out to about 100 km
 
 _LOWEST_RATE_HZ = 4  # slower channels are tides and housekeeping, unless a band is asked for
 _HIGHEST_CORNER = 0.45  # of the sampling rate
@@ -25,7 +25,11 @@ def default_bands(rate_hz: float) -> list[Band]:
     if rate_hz < 32:
         return [Band(rate_hz / 25, rate_hz / 4, 1.5, 30)]
     if rate_hz <= 300:
-        return [Band(8, min(30, 0.4 * rate_hz), 0.5, 15), Band(1.5, 8, 2, 30, 3.5)]
+        return [
+            Band(min(10, rate_hz / 6), min(40, 0.4 * rate_hz), 0.5, 15),  # small and near
+            Band(2, 8, 1, 30, on_ratio=4),  # regional
+            Band(0.6, 2.5, 3, 60, on_ratio=4),  # distant
+        ]
     return [Band(rate_hz / 50, rate_hz / 5, 50 / rate_hz, 5)]
 
 

@@ -96,8 +96,10 @@ class Site(Place):
     back_azimuth_error_deg: float | None = None  # one standard deviation
     incidence_deg: float | None = None
     rectilinearity: float | None = None
+    s_p_distance_km: float | None = None  # to the hypocentre
     coda_s: float | None = None
     wood_anderson_nm: float | None = None
+    clipped: bool | None = None
 
 
 class ArrayResult(Part):
@@ -191,4 +193,12 @@ class Report(Document):
         """One line for a person."""
         voters = text.count(len(self.votes), "vote") if self.votes else self.cause
         when = f"{self.trigger_time[:22]}Z  {self.duration_s:4.0f} s"
-        return f"{when}  score {self.score:5.1f}  {voters}"
+        words = [when, f"score {self.score:5.1f}", voters, self.event_class]
+        words += [f"{size.type} {size.value:.1f}" for size in self.magnitudes[:1]]
+        if self.origin:
+            words.append(f"at {self.origin.latitude:.3f}, {self.origin.longitude:.3f}")
+        elif grid := self.grid_origin:
+            words.append(f"at x {grid.x_m:.0f} y {grid.y_m:.0f} z {grid.z_m:.0f} m")
+        elif self.array:
+            words.append(f"from {self.array.back_azimuth_deg:.0f} deg")
+        return "  ".join(filter(None, words))

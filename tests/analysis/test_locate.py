@@ -104,3 +104,11 @@ def test_a_distant_event_from_direction_and_slowness():
     assert (origin.latitude, origin.longitude, from_iso(origin.time)) == (0, 70, ORIGIN_NS)
     with pytest.raises(RsteError, match="core"):
         locate_distant(ArrayResult(back_azimuth_deg=90, slowness_s_km=0.02), (0, 10), ORIGIN_NS)
+
+
+def test_the_only_s_at_an_array_gives_the_distance():
+    sites_km = np.array(SITES_KM) / 10
+    picks = picks_of((20, 0, 7), sites_km, "P") + picks_of((20, 0, 7), sites_km[:1], "S")
+    found = locate(picks, on_globe(sites_km), directions={"XX.S0.": (90, 2)})
+    assert not found.unused
+    assert dist(point_km(found.origin)[:2], (20, 0)) < found.origin.error.major_km < 10

@@ -1,0 +1,98 @@
+"""Locating an event from its readings, and reading the sites again in the light of that."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from math import dist, hypot
+
+from rste.analysis.frame import Frame
+from rste.analysis.level1 import outline_site
+from rste.analysis.locate import Location, choose_directions, earth_for, locate
+from rste.analysis.onsets import Reading, read_expected
+from rste.config.analysis import AnalysisSettings
+from rste.dsp.hypocentre import Point
+from rste.dsp.stack import Rises, best_source
+from rste.errors import RsteError
+from rste.formats.report import ArrayResult
+from rste.times import NS_PER_S, from_iso, to_ns
+
+_REACH_BEATS = {"P": 0.2, "S": 0.3}
+_SLOWEST_P = 1.5  # as a multiple of the slowest layer's slowness
+_LEAST_STACKED_SITES = 4
+_LEAST_STACKED_PICKS = 5  # the search alone can line up four
+_ANCHORS = 4
+_SURE_PICKS, _SURE_SHARE, _CLEAR_SNR = 10, 0.75, 3
+
+
+def locate_readings(
+    readings: Sequence[Reading], wave: ArrayResult | None, settings: AnalysisSettings
+) -> tuple[Location, Sequence[Reading]]:
+    """The location, and the readings that agree with it. Raises RsteError if there is none."""
+    if wave and wave.slowness_s_km * min(settings.model().vp_km_s) > _SLOWEST_P:
+        raise RsteError("the first wave is too slow for a P in the velocity model")
+    places = {reading.site.code: reading.site.sensors[0] for reading in readings}
+    frame = Frame(places)
+
+    def solve(some: Sequence[Reading]) -> Location:
+        picks = [pick for reading in some for pick in reading.picks]
+        sites = [outline_site(reading, settings) for reading in some if reading.p]
+        return locate(picks, places, settings, choose_directions(sites, wave, settings))
+
+    def read_again(point_km: Point, origin_ns: int) -> list[Reading]:
+        return [_read_again(r, frame, point_km, origin_ns, settings) for r in readings]
+
+    location, some = None, readings
+    can_stack = len(set(frame.points_km.values())) >= _LEAST_STACKED_SITES and not wave
+    try:
+        location = solve(readings)
+    except RsteError:
+        if not can_stack:
+            raise
+    if not location or (can_stack and not _is_sure(location, len(frame.points_km))):
+        location = solve(some := read_again(*_stack(readings, frame, settings)))
+        if len(location.picks) - len(location.unused) < _LEAST_STACKED_PICKS:
+            raise RsteError("too few of the picks agree")
+    again = read_again(frame.point_km(location.origin), from_iso(location.origin.time))
+    if [reading.picks for reading in again] != [reading.picks for reading in some]:
+        with suppress(RsteError):
+            return solve(again), again
+    return location, some
+
+
+def _is_sure(location: Location, sites: int) -> bool:
+    """Most picks fit, and they are many, or they are clear at most of the sites."""
+    used = [p for p in location.picks if p.residual_s is not None and p not in location.unused]
+    clear = sum(pick.phase == "P" and (pick.snr or 0) >= _CLEAR_SNR for pick in used)
+    is_wide = len(used) >= _SURE_PICKS or clear >= _SURE_SHARE * sites
+    return is_wide and len(used) >= _SURE_SHARE * (len(used) + len(location.unused))
+
+
+def _stack(
+    readings: Sequence[Reading], frame: Frame, settings: AnalysisSettings
+) -> tuple[Point, int]:
+    placed = [reading for reading in readings if reading.site.code in frame.points_km]
+    zero_ns = placed[0].site.block.start_ns
+    sites, onsets = [], []
+    for number, reading in enumerate(placed):
+        block, (step, p, s) = reading.site.block, reading.rises
+        start_s = (block.start_ns - zero_ns) / NS_PER_S
+        sites.append(Rises(frame.points_km[reading.site.code], start_s, step / block.rate_hz, p, s))
+        for onset in filter(None, (reading.p, reading.s)):
+            onsets.append((onset.snr, (number, start_s + onset.index / block.rate_hz)))
+    if not (anchors := [anchor for _, anchor in sorted(onsets, reverse=True)[:_ANCHORS]]):
+        raise RsteError("no picked site has coordinates")
+    point_km, origin_s = best_source(sites, anchors, earth_for(frame, settings))
+    return point_km, zero_ns + to_ns(origin_s)
+
+
+def _read_again(
+    reading: Reading, frame: Frame, point_km: Point, origin_ns: int, settings: AnalysisSettings
+) -> Reading:
+    if not (site_km := frame.points_km.get(reading.site.code)):
+        return reading
+    expected = []
+    for phase, reach_beats in _REACH_BEATS.items():
+        level_km = dist(point_km[:2], site_km[:2])
+        travel_s = float(settings.model().travel_s(phase, level_km, point_km[2], site_km[2]))
+        reach_s = hypot(reach_beats * reading.beat_s, 2.5 * settings.model_error * travel_s)
+        expected.append((origin_ns + to_ns(travel_s), reach_s))
+    return read_expected(reading, *expected)

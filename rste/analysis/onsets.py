@@ -1,0 +1,106 @@
+"""The onsets at each site, found blind or where a location expects them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import pi
+
+import numpy as np
+
+from rste.analysis.sites import SiteRecord
+from rste.dsp.amplitude import first_motion, largest_swing
+from rste.dsp.energy import causal_filter
+from rste.dsp.filters import Floats
+from rste.dsp.picker import Onset, Picker, beat_for, picker_for
+from rste.formats.report import Pick
+from rste.sensors import DERIVATIVES
+from rste.times import to_iso
+
+_LONGEST_BEATS = 150  # after the trigger; a picker takes some thirty times its samples in memory
+_P_BEATS, _S_BEATS = 3, 5  # in which the amplitude is read
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was picked at one site."""
+
+    site: SiteRecord
+    trigger: int  # the sample up to which there is only noise
+    beat_s: float
+    p: Onset | None
+    s: Onset | None
+    rises: tuple[int, Floats, Floats]  # see `Picker.rises`
+
+    def count(self, beats: float) -> int:
+        return max(round(beats * self.beat_s * self.site.block.rate_hz), 1)
+
+    def motion(self, samples: Floats) -> Floats:
+        """Without the drift and the microseism."""
+        return causal_filter(samples, self.site.block.rate_hz, 0.5 / self.beat_s)
+
+    @cached_property
+    def picks(self) -> list[Pick]:
+        if not self.p and not self.s:
+            return []
+        motion, picks = self.motion(self.site.block.samples), []
+        if self.p:
+            stop = min(self.p.index + self.count(_P_BEATS), self.s.index if self.s else np.inf)
+            picks.append(self._to_pick("P", self.p, motion, 0, int(stop)))
+        if self.s:
+            stop = self.s.index + self.count(_S_BEATS)
+            peaks = np.abs(motion[:, self.s.index : stop]).max(axis=1)
+            row = 1 + int(peaks[1:].argmax()) if len(peaks) > 1 else 0
+            picks.append(self._to_pick("S", self.s, motion, row, stop))
+        return picks
+
+    def _to_pick(self, phase: str, onset: Onset, motion: Floats, row: int, stop: int) -> Pick:
+        block, sensor = self.site.block, self.site.sensors[row]
+        counts, period = largest_swing(motion[row], onset.index, stop)
+        amplitude_nm = None
+        if period and sensor.response and sensor.kind and not self.site.is_clipped:
+            hz = block.rate_hz / period
+            gain = abs(complex(sensor.response.at(hz))) * (2 * pi * hz) ** DERIVATIVES[sensor.kind]
+            amplitude_nm = significant(1e9 * counts / gain)
+        upward = self.site.up_sign * motion[0] * (phase == "P")
+        return Pick(
+            channel=block.channels[row],
+            phase=phase,
+            time=to_iso(block.time_ns(onset.index)),
+            snr=round(onset.snr, 1),
+            uncertainty_s=significant(onset.uncertainty_s, 2),
+            first_motion=first_motion(upward, onset.index, max(self.count(0.1), 3)),
+            amplitude_counts=significant(counts),
+            amplitude_nm=amplitude_nm,
+            period_s=period and significant(period / block.rate_hz),
+        )
+
+
+def read_onsets(site: SiteRecord, trigger_ns: int, end_ns: int) -> Reading:
+    """Of the clearest event whose P comes before `end_ns`."""
+    block = site.block
+    trigger = block.index_at(trigger_ns)
+    stop = trigger + round(_LONGEST_BEATS * beat_for(block.rate_hz) * block.rate_hz)
+    picker = picker_for(block.samples[:, :stop], block.rate_hz, trigger)
+    p, s = picker.pick(block.index_at(end_ns))
+    return Reading(site, trigger, picker.beat_s, p, s, picker.rises())
+
+
+def read_expected(reading: Reading, p: tuple[int, float], s: tuple[int, float]) -> Reading:
+    """Given a time and a reach in seconds for each phase, keep what is there or look again."""
+    block, picker = reading.site.block, None
+    times = block.index_at(p[0]), block.index_at(s[0])
+    halfway = (times[1] - times[0]) // 2
+    onsets: list[Onset | None] = []
+    for phase, index, seconds in zip("PS", times, (p[1], s[1]), strict=True):
+        reach = min(round(seconds * block.rate_hz) + 2, halfway)
+        onset = reading.p if phase == "P" else reading.s
+        if not onset or abs(onset.index - index) > reach:
+            samples = block.samples[:, : times[1] + reading.count(3) + 2 * reach]
+            noise = min(reading.trigger, times[0])
+            picker = picker or Picker(samples, block.rate_hz, noise, reading.beat_s)
+            onset = picker.pick_near(phase, index, reach)
+        onsets.append(onset)
+    return replace(reading, p=onsets[0], s=onsets[1])
+
+
+def significant(value: float, digits: int = 3) -> float:
+    return float(f"{value:.{digits}g}")
