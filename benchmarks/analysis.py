@@ -38,22 +38,26 @@ def speed(data: Path, noise: np.ndarray) -> None:
     ours_s, theirs_s = best_time_s(scan), best_time_s(lambda: obspy_fk(stream, search, 7, 14))
     power, azimuth_deg, slowness_s_km = np.abs(scan() - np.transpose(theirs)).max(axis=0)
     print(
-        f"f-k, {len(firsts)} windows: {ours_s:.3f} s, ObsPy {theirs_s:.3f} s: {theirs_s / ours_s:.0f} times as fast"
+        f"f-k, {len(firsts)} windows: {ours_s:.3f} s, ObsPy {theirs_s:.3f} s:"
+        f" {theirs_s / ours_s:.0f} times as fast"
     )
     print(
-        f"  they differ by at most {azimuth_deg:.1f} deg, {slowness_s_km:.3f} s/km, {power:.4f} in power"
+        f"  they differ by at most {azimuth_deg:.1f} deg, {slowness_s_km:.3f} s/km,"
+        f" {power:.4f} in power"
     )
     for name, layout in (("array", quakes.LAYOUTS["array"]), ("network", (quakes.ring(5, 15), 1))):
         scenes = (quakes.random_scene(layout, noise, seed) for seed in range(10))
         times_s = [best_time_s(lambda s=scene: s.analysed(AnalysisSettings())) for scene in scenes]
         print(
-            f"analysis of 8 channels, 60 s, {name}: median {np.median(times_s):.2f} s, most {max(times_s):.2f} s"
+            f"analysis of 8 channels, 60 s, {name}: median {np.median(times_s):.2f} s,"
+            f" most {max(times_s):.2f} s"
         )
 
 
 def accuracy(noise: np.ndarray, count: int) -> None:
     print(
-        "\n| layout | located | in the 90 % region | median miss, km | amplitude over ObsPy's | ML less true |"
+        "\n| layout | located | in the 90 % region | median miss, km |"
+        " amplitude over ObsPy's | ML less true |"
     )
     print("|---" * 6 + "|")
     for name, layout in quakes.LAYOUTS.items():
@@ -69,7 +73,8 @@ def accuracy(noise: np.ndarray, count: int) -> None:
             ratios += [s.wood_anderson_nm / scene.wood_anderson_nm[s.site] for s in sized]
             slips += [m.value - scene.magnitude for m in report.magnitudes if m.type == "ML"]
         cells = (
-            f"{name} | {len(inside)} of {count} | {np.mean(inside):.0%} | {np.median(misses_km):.1f}",
+            f"{name} | {len(inside)} of {count} | {np.mean(inside):.0%}",
+            f"{np.median(misses_km):.1f}",
             f"{np.mean(ratios):.3f} ± {np.std(ratios):.3f}",
             f"{np.mean(slips):+.2f} ± {np.std(slips):.2f}",
         )

@@ -80,10 +80,11 @@ def find_hypocentre(
     nearest_km, farthest_km = np.quantile(final.ranges_km(cloud), (0.05, 0.95))
     if farthest_km > _LOOSEST_RANGE * nearest_km:
         return None
-    # The mean, unless it falls off a curved or split region.
+    # The mean, or the nearest point that fits if it falls off a curved or split region.
     choices = np.vstack((cloud.mean(axis=0), cloud[-_POINTS:]))
     merits = fit(choices)
-    point = choices[0 if merits[0] >= np.quantile(merits, 0.25) else merits.argmax()]
+    good = choices[merits >= np.quantile(merits, 0.25)]
+    point = good[np.linalg.norm(good - choices[0], axis=1).argmin()]
     major_km, minor_km, azimuth_deg = _ellipse(cloud[:, :2] - point[:2])
     if minor_km > _WIDEST_SHARE * final.ranges_km(point[None])[0]:
         return None  # a ring about the sites
@@ -124,7 +125,7 @@ class _Problem:
         self.is_p = np.array([arrival.phase == "P" for arrival in arrivals])
         self.times_s = np.array([arrival.time_s for arrival in arrivals])
         self.errors_s = np.array([arrival.error_s for arrival in arrivals])
-        # Model error that all paths share goes into the origin time, so only their differences count.
+        # Model error that all paths share goes into the origin time; differences count.
         later_s = self.times_s - self.times_s.min()
         self._rough_errors_s = np.hypot(self.errors_s, earth.error * (later_s + later_s.mean()))
         self._centre_km = self.sites_km.mean(axis=0)

@@ -27,7 +27,7 @@ def default_bands(rate_hz: float) -> list[Band]:
     if rate_hz <= 300:
         return [
             Band(min(10, rate_hz / 6), min(40, 0.4 * rate_hz), 0.5, 15),  # small and near
-            Band(2, 8, 1, 30, on_ratio=4),  # regional
+            Band(2, 8, 1.5, 30, on_ratio=4),  # regional
             Band(0.6, 2.5, 3, 60, on_ratio=4),  # distant
         ]
     return [Band(rate_hz / 50, rate_hz / 5, 50 / rate_hz, 5)]

@@ -138,7 +138,7 @@ def test_amplitude_period_and_a_coda_that_outlasts_the_record():
     trace = np.append(np.sin(times[:500]), np.sin(times) * 2 * (3000 / times) ** 2)
     for length, expected in ((4500, 3000), (2500, 3000), (1500, None)):
         found = amplitude.coda_samples(trace[:length], 500, slice(500), 100)
-        assert found == pytest.approx(expected, rel=0.03)
+        assert found == (expected and pytest.approx(expected, rel=0.03))
 
 
 @pytest.mark.parametrize("name", ["array", "mine"])
