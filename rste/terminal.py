@@ -20,6 +20,16 @@ PASSWORD_VARIABLE = "RSTE_PASSWORD"
 class Program(click.Group):
     """Turns an expected failure into plain lines on stderr and exit status 1."""
 
+    def __init__(self, *arguments: Any, topics: dict[str, str], **options: Any) -> None:
+        """`topics` has the names of the commands under each heading of the help."""
+        super().__init__(*arguments, **options)
+        self.topics = {heading: names.split() for heading, names in topics.items()}
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, names in self.topics.items():
+            with formatter.section(heading):
+                formatter.write_dl([(n, self.commands[n].get_short_help_str(160)) for n in names])
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)

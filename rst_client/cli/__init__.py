@@ -9,6 +9,14 @@ from rste.terminal import Program, commands_in
 @click.group(
     cls=Program,
     commands=commands_in(__name__),
+    topics={
+        "Fetching": "pull fetch spectra get put ls rm",
+        "Watching a station": "status digest console health log triggers loop metadata space help",
+        "Changing a station": "push config try trial password start stop restart trigger record "
+        "calibrate calibrations",
+        "Looking at events": "events export compare",
+        "Running a network": "stations serve centre join monitor",
+    },
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__)

@@ -9,6 +9,10 @@ from rste.terminal import Program, commands_in
 @click.group(
     cls=Program,
     commands=commands_in(__name__),
+    topics={
+        "Trying it out": "demo replay",
+        "Running a station": "init check run user centre-password offload",
+    },
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__)
