@@ -1,12 +1,13 @@
 """The running config, its history, and the way back from one that does not work."""
 
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
 from rste.config import Config, ConfigError, parse
-from rste.config.load import decode
-from rste.errors import RsteError
+from rste.config.load import decode, parse_toml
+from rste.errors import RsteError, describe
 from rste.fs.base import FileSystem
 from rste.times import to_iso
 
@@ -65,17 +66,17 @@ class ConfigStore:
             number = numbers[-1]
         if number not in numbers:
             raise RsteError(f"there is no config {number}; `config history` lists those kept")
-        return self._fs.read(_path(number)).decode()
+        return self._fs.read(_path(number)).decode(errors="replace")
 
     def start(self) -> Config:
         """The config to start the station with."""
         try:
             history = self.history()
-        except RsteError:  # a lost history is no reason to stay down
+        except (RsteError, OSError):  # a lost history is no reason to stay down
             self._save(history := History())
         try:
-            config = parse(source := self._on_the_box(), RUNNING)
-        except ConfigError as error:
+            config = _parse(source := self._on_the_box(), RUNNING)
+        except (RsteError, OSError) as error:
             return self._start_without(error)
         if self._is_edited():
             probation = Probation(history.last_good) if history.versions else None
@@ -84,15 +85,18 @@ class ConfigStore:
             self._save(replace(history, notice=None))
         if not (probation := self.history().probation):
             return config
-        if probation.witness:
-            return self.fall_back("the station restarted before it was confirmed")
-        if probation.starts >= _MOST_CRASHES:
-            return self.fall_back(f"the station crashed {probation.starts} times with it")
+        with suppress(RsteError, OSError):  # with no way back, this config is better than none
+            if probation.witness:
+                return self.fall_back("the station restarted before it was confirmed")
+            if probation.starts >= _MOST_CRASHES:
+                return self.fall_back(f"the station crashed {probation.starts} times with it")
         self.set_probation(replace(probation, starts=probation.starts + 1))
         return config
 
     def activate(self, source: str, origin: str, probation: Probation) -> int:
         self._keep_edit()
+        if (earlier := self.history().probation) and earlier.witness:
+            self._fs.write(RUNNING, self.source(earlier.fallback).encode())
         number = self._record(source, origin, probation)
         self._fs.write(RUNNING, source.encode())
         return number
@@ -102,22 +106,22 @@ class ConfigStore:
 
     def fall_back(self, reason: str) -> Config:
         history = self.history()
-        config = parse(source := self.source(history.last_good), _path(history.last_good))
+        config = _parse(source := self.source(history.last_good), _path(history.last_good))
         notice = f"config {history.versions[-1].number} was undone: {reason}"
         self._keep_edit()
         self._fs.write(RUNNING, source.encode())
         self._record(source, f"fallback to {history.last_good}", None, notice)
         return config
 
-    def _start_without(self, error: ConfigError) -> Config:
+    def _start_without(self, error: Exception) -> Config:
         """The last good config, in place of a station.toml that is left for its writer to mend."""
         if not (history := self.history()).versions:
             raise error
         try:
-            config = parse(source := self.source(history.last_good), RUNNING)
-        except ConfigError:
+            config = _parse(source := self.source(history.last_good), RUNNING)
+        except (RsteError, OSError):
             raise error from None
-        notice = f"{RUNNING} is refused, so the last good config runs: {error}"
+        notice = f"{RUNNING} is refused, so the last good config runs: {describe(error)}"
         if history.probation:
             self._record(source, f"fallback to {history.last_good}", None, notice)
         else:
@@ -133,8 +137,11 @@ class ConfigStore:
         return not is_known or self._on_the_box() != self.source()
 
     def _keep_edit(self) -> None:
-        if self._is_edited():
-            self._record(self._on_the_box(), "found on the box", self.history().probation)
+        history = self.history()
+        with suppress(RsteError, OSError):  # a file that cannot be read must not block a push
+            if self._is_edited():
+                probation = history.probation or Probation(history.last_good)
+                self._record(self._on_the_box(), "found on the box", probation)
 
     def _record(
         self, source: str, origin: str, probation: Probation | None, notice: str | None = None
@@ -152,6 +159,12 @@ class ConfigStore:
 
     def _save(self, history: History) -> None:
         self._fs.write_state(_HISTORY, asdict(history))
+
+
+def _parse(source: str, name: str) -> Config:
+    if not parse_toml(source, name):  # its defaults would take the station off the line
+        raise ConfigError(f"{name} holds no settings")
+    return parse(source, name)
 
 
 def _path(number: int) -> str:

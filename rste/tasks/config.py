@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from rste.config import Config
 from rste.config.load import build, decode, parse_toml
 from rste.config.remote import merge
-from rste.errors import RsteError
+from rste.errors import RsteError, describe
 from rste.fs.configs import History, Probation, Witness
 from rste.mailbox import Message
 from rste.messages.control import (
@@ -145,8 +145,8 @@ class ConfigTask(Task):
     async def _fall_back(self, reason: str) -> None:
         try:
             await self._run(await self.storage(lambda storage: storage.configs.fall_back(reason)))
-        except RsteError as error:
-            self.bus.offer(Trouble("config", f"there is no way back ({reason}): {error}"))
+        except (RsteError, OSError) as error:
+            self.bus.offer(Trouble("config", f"there is no way back ({reason}): {describe(error)}"))
         else:
             self.bus.offer(Trouble("config", str((await self._history()).notice)))
 
