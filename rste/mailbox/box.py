@@ -89,6 +89,16 @@ class Mailbox:
             self._queue.task_done()
             self.note_progress()
 
+    async def shed(self, refusal: Exception) -> None:
+        """Drop every message until cancelled, so that nobody waits for a task that is down."""
+        while True:
+            envelope = await self._queue.get()
+            self.dropped += 1
+            self._unfinished -= 1
+            self._queue.task_done()
+            if envelope.reply and not envelope.reply.done():
+                envelope.reply.set_exception(refusal.with_traceback(None))
+
     async def drain(self) -> None:
         await self._queue.join()
 

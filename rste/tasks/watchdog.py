@@ -16,7 +16,7 @@ from datetime import timedelta
 from rste import __version__
 from rste.errors import RsteError, describe
 from rste.heartbeat import Heartbeat, tell_systemd
-from rste.mailbox import Envelope
+from rste.mailbox import Envelope, NoReplyError
 from rste.messages.control import Ping, RestartTasks, Status, TaskFailed, Trouble
 from rste.task import Context, Task, cancel, handler
 
@@ -56,14 +56,10 @@ class Watchdog(Task):
 
     async def finish(self) -> None:
         tell_systemd("STOPPING=1")
+        if self.gave_up.done():
+            await self._store(self._exits, self.gave_up.result())
         for kind in self._kinds:
-            try:
-                async with asyncio.timeout(_FINISH_S):
-                    if kind.name in self._running and not self._running[kind.name][1].done():
-                        await self.bus.mailboxes[kind.name].drain()
-                        await self._running[kind.name][0].finish()
-            except Exception as error:  # those downstream must still get their turn
-                log.error("%s did not finish its work: %s", kind.name, describe(error))
+            await self._let_finish(kind.name)
         self._heartbeat.stop()
 
     def note_own_end(self, work: asyncio.Task[None]) -> None:
@@ -83,13 +79,18 @@ class Watchdog(Task):
     @handler
     async def on_restart_tasks(self, message: RestartTasks) -> None:
         for kind in self._kinds:
-            if kind.name in message.names:
-                task, work = self._running[kind.name]
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_FINISH_S):
-                        await self.bus.mailboxes[kind.name].drain()
-                        await task.finish()
-                await cancel(work)
+            if kind.name in message.names and (running := self._running.get(kind.name)):
+                await self._let_finish(kind.name)
+                await cancel(running[1])
+
+    async def _let_finish(self, name: str) -> None:
+        try:
+            async with asyncio.timeout(_FINISH_S):
+                if name in self._running and not self._running[name][1].done():
+                    await self.bus.mailboxes[name].drain()
+                    await self._running[name][0].finish()
+        except Exception as error:  # those downstream must still get their turn
+            log.error("%s did not finish its work: %s", name, describe(error))
 
     async def _keep_running(self, kind: type[Task]) -> None:
         failures = 0
@@ -103,9 +104,15 @@ class Watchdog(Task):
             self.restarts[kind.name] += 1
             self.bus.offer(Trouble("restart", cause))
             self.bus.offer(TaskFailed(cause))
-            if failures > self.config.watchdog.most_restarts and self._exits < _MOST_EXITS:
-                return await self._give_up(f"{cause}, {failures} times in a row")
-            await asyncio.sleep(min(_FIRST_DELAY_S * 2 ** min(failures - 1, 20), _LONGEST_DELAY_S))
+            delay_s = min(_FIRST_DELAY_S * 2 ** min(failures - 1, 20), _LONGEST_DELAY_S)
+            if failures <= self.config.watchdog.most_restarts:
+                await asyncio.sleep(delay_s)
+                continue
+            if await self._may_exit() and not self.gave_up.done():
+                self.gave_up.set_result(f"{cause}, {failures} times in a row")
+            with suppress(TimeoutError):
+                async with asyncio.timeout(None if self.gave_up.done() else delay_s):
+                    await self.bus.mailboxes[kind.name].shed(NoReplyError(cause))
 
     async def _run_once(self, kind: type[Task]) -> str | None:
         """What ended the task; None if it was ended on purpose."""
@@ -128,17 +135,23 @@ class Watchdog(Task):
         self._stalled.remove(kind.name)
         return f"{kind.name} made no progress for {self.config.watchdog.stall_s:g} s"
 
-    async def _give_up(self, reason: str) -> None:
-        await self._store_exits(self._exits + 1)
-        self.bus.offer(Trouble("restart", f"the watchdog ends the process: {reason}"))
-        if not self.gave_up.done():
-            self.gave_up.set_result(reason)
+    async def _may_exit(self) -> bool:
+        """Not on a failing disk: an exit would cost the events in RAM, and go uncounted."""
+        if (exits := self._exits) >= _MOST_EXITS:
+            return False
+        await self._store(exits + 1)
+        if not (is_counted := self.context.fs.is_durable(_PATH)):
+            await self._store(exits)
+        return is_counted
 
     async def _patrol(self) -> None:
         is_live = not self.context.replay_input
         with suppress(RsteError, OSError):
             state = await asyncio.to_thread(self.context.fs.read_state, _PATH)
             self._exits = state.get("exits", 0) if is_live else _MOST_EXITS
+            if cause := state.get("cause"):
+                self.bus.offer(Trouble("restart", f"the watchdog ended the process: {cause}"))
+                await self._store(self._exits)
         for mailbox in self.bus.mailboxes.values():
             mailbox.offer(Envelope(Ping()))
         if is_live:
@@ -148,7 +161,7 @@ class Watchdog(Task):
             if self._look_over() and is_live:
                 await self._beat()
             if self._exits and is_live and time.monotonic() > self._failed_s + _FORGIVEN_S:
-                await self._store_exits(0)
+                await self._store(0)
 
     async def _announce(self) -> None:
         for name in _VITAL & self.bus.mailboxes.keys():
@@ -179,9 +192,9 @@ class Watchdog(Task):
         except OSError as error:
             self._heartbeat_error = f"no heartbeat: {describe(error)}"
 
-    async def _store_exits(self, exits: int) -> None:
+    async def _store(self, exits: int, cause: str | None = None) -> None:
         """Not through the file system task, which may be the one that fails."""
-        self._exits = exits
+        self._exits, state = exits, {"exits": exits, "cause": cause}
         with suppress(OSError):
             async with asyncio.timeout(_FINISH_S):
-                await asyncio.to_thread(self.context.fs.write_state, _PATH, {"exits": exits})
+                await asyncio.to_thread(self.context.fs.write_state, _PATH, state)

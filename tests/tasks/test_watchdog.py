@@ -66,7 +66,7 @@ async def test_it_exits_three_times_and_then_stays_up_for_the_operator(tmp_path)
             outcomes.append(dog.gave_up.done())
     assert outcomes == [True, True, True, False]
     async with live_station(tmp_path) as live:
-        assert "ends the process: hopeless died: broken, 3 times" in await live.command("digest")
+        assert "ended the process: hopeless died: broken, 3 times" in await live.command("digest")
 
 
 async def test_signs_of_life_stop_while_a_vital_task_hangs(tmp_path, monkeypatch):
