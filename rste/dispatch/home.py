@@ -29,6 +29,7 @@ class HomeCall:
         self._ledger = outbox.ledger
         self._proven = False
         self._unconfirmed: list[Note] = []
+        self._doubtful: list[str] = []  # events that the centre may have, the best first
         self._counted_bytes = 0
 
     def send_notes(self) -> None:
@@ -59,14 +60,19 @@ class HomeCall:
     async def _begin(self) -> None:
         # The word that an event arrived may have been lost with a cut call, or a failing disk.
         best = sorted(await self._outbox.waiting(), key=lambda event: -event.score)
-        doubtful = [event.id for event in best[:_ASKED_ABOUT]]
+        self._doubtful = [event.id for event in best if event.id not in self._outbox.missing]
         await self._client.request(Verb.PARTS)
-        await self._client.request(Verb.HOST, "have", *doubtful)
+        await self._client.request(Verb.HOST, "have", *self._doubtful[:_ASKED_ABOUT])
         await self._client.prove()
         self._proven = True
         self.send_notes()
         await self._client.reply()
-        arrived = set((await self._client.reply()).split()).intersection(doubtful)
+        await self._hear_what_arrived()
+
+    async def _hear_what_arrived(self) -> None:
+        asked, self._doubtful = self._doubtful[:_ASKED_ABOUT], self._doubtful[_ASKED_ABOUT:]
+        arrived = set((await self._client.reply()).split()).intersection(asked)
+        self._outbox.missing |= set(asked) - arrived
         if arrived:
             await self._outbox.mark_sent([plan.Parcel(one, "waveform") for one in arrived])
 
@@ -76,6 +82,12 @@ class HomeCall:
             batch = await self._outbox.next_batch(plan.CALL_BYTES // 4)
             if not batch or (bulletins_only and batch[0].tier != "bulletin"):
                 return
+            whole = {parcel.event_id for parcel in batch if parcel.tier == "waveform"}
+            if whole.intersection(self._doubtful):
+                await self._client.request(Verb.HOST, "have", *self._doubtful[:_ASKED_ABOUT])
+                await self._hear_what_arrived()
+                continue
+            self._outbox.missing -= whole
             if batch[0].tier == "bulletin":
                 data = await tiers.bulletins(self._task, [parcel.event_id for parcel in batch])
                 files = [Attachment("bulletins", data)]

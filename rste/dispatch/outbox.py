@@ -26,6 +26,7 @@ class Outbox:
         self.ledger = Ledger()
         self.notes: deque[Note] = deque(maxlen=_MOST_NOTES)  # urgent, and not yet confirmed
         self.must_redial = False  # for a config on probation
+        self.missing: set[str] = set()  # events that the centre is known not to have whole
         self._task = task
         self._costs_bytes: dict[tuple[str, str], int] = {}
 
@@ -50,6 +51,7 @@ class Outbox:
         self.ledger.sent = {event.id: sent[event.id] for event in events if event.id in sent}
         waiting = [event for event in events if self.ledger.lacks(event, event.send)]
         ids = {event.id for event in waiting}
+        self.missing &= ids
         self._costs_bytes = {key: cost for key, cost in self._costs_bytes.items() if key[0] in ids}
         return waiting
 
@@ -78,6 +80,8 @@ class Outbox:
                 cost_bytes = await tiers.cost_bytes(self._task, event_id, tier)
             except (RsteError, OSError) as error:  # one bad file must not block the others
                 log.error("event %s cannot be sent: %s", event_id, describe(error))
+                if isinstance(error, OSError | NoReplyError):  # which may pass
+                    return _UNREADABLE_BYTES
                 cost_bytes = _UNREADABLE_BYTES
             self._costs_bytes[event_id, tier] = cost_bytes
         return self._costs_bytes[event_id, tier]

@@ -3,6 +3,7 @@
 import asyncio
 
 from rste.calls.conversation import Attachment
+from rste.errors import RsteError
 from rste.formats import bulletin, packing, preview
 from rste.formats.report import Report
 from rste.fs.events import EventStore
@@ -14,8 +15,14 @@ _FILE_OVERHEAD_BYTES = 90
 
 
 async def bulletins(task: Task, event_ids: list[str]) -> bytes:
+    """Without those of events that have gone, or cannot be read."""
+
     def encode(store: EventStore, event_id: str) -> bytes:
-        return bulletin.encode(store.report(event_id), store.get(event_id).waveform_bytes)
+        try:
+            event = store.get(event_id)
+            return bulletin.encode(store.report(event_id), event.waveform_bytes)
+        except (RsteError, OSError):
+            return b""
 
     return await task.storage(lambda s: b"".join(encode(s.events, one) for one in event_ids))
 
