@@ -23,6 +23,9 @@ class Inbox:
             held |= self._ids("bulletins", ".json")
         return held
 
+    def in_lower_tiers(self) -> set[str]:
+        return self._ids("bulletins", ".json") | self._ids("previews", ".mseed")
+
     def is_whole(self, event_id: str) -> bool:
         return all(self._fs.stat(f"{self._prefix}{event_id}{end}") for end in (".mseed", ".json"))
 
@@ -40,9 +43,10 @@ class Inbox:
         self._fs.write(f"{self._prefix}previews/{event_id}.mseed", data)
 
     def tidy(self, event_id: str) -> None:
-        """Drop the lower tiers of an event that is now whole."""
-        self._fs.delete(f"{self._prefix}bulletins/{event_id}.json")
-        self._fs.delete(f"{self._prefix}previews/{event_id}.mseed")
+        """Drop the lower tiers of an event, if it is now whole."""
+        if self.is_whole(event_id):
+            self._fs.delete(f"{self._prefix}bulletins/{event_id}.json")
+            self._fs.delete(f"{self._prefix}previews/{event_id}.mseed")
 
     def _ids(self, folder: str, suffix: str) -> set[str]:
         names = (entry.name for entry in self._fs.entries(f"{self._prefix}{folder}".rstrip("/")))

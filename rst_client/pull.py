@@ -85,9 +85,8 @@ class Pull:
                 await self._pull_waveforms()
         finally:
             await saving
-            for one in self.wanted:
-                if self._inbox.is_whole(one.id):
-                    self._inbox.tidy(one.id)
+            for event_id in self._inbox.in_lower_tiers():  # also those of a pull that was killed
+                self._inbox.tidy(event_id)
 
     async def _pull_previews(self) -> None:
         for event_ids in self._requests():

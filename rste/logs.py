@@ -30,13 +30,17 @@ class _DroppingHandler(QueueHandler):
 
 
 class _File(RotatingFileHandler):
-    """On a failing disk, entries reach stderr alone, and the file is opened anew for each."""
+    """Opened anew for each entry, so that it outlasts its removal and a disk that comes back."""
 
-    def handleError(self, record: logging.LogRecord) -> None:  # noqa: N802
+    def emit(self, record: logging.LogRecord) -> None:
+        super().emit(record)
         stream, self.stream = self.stream, None
         if stream:
             with suppress(OSError):
                 stream.close()
+
+    def handleError(self, record: logging.LogRecord) -> None:  # noqa: N802
+        """On a failing disk, entries reach stderr alone."""
 
 
 @contextmanager

@@ -83,6 +83,8 @@ def _load_libraries() -> None:
 def open_folder(folder: Path) -> Context:
     """The context of the station that lives in a folder."""
     fs = ShelteredFileSystem(disk := DiskFileSystem(folder))
+    with suppress(OSError):
+        disk.sweep()
     with suppress(RsteError):
         Users(fs)  # read while the disk works, so that a login outlasts it
     return Context(Bus(), ConfigStore(fs).start(), fs, disk.root)

@@ -47,8 +47,7 @@ class StationSession(Session):
     async def answer(self, request: Request) -> str:
         match request.verb, request.arguments:
             case Verb.HOST, ("have", *event_ids):
-                asked = filter(EVENT_ID.fullmatch, event_ids)
-                return " ".join(await asyncio.to_thread(list, filter(self._inbox.is_whole, asked)))
+                return " ".join(await asyncio.to_thread(self._whole_among, event_ids))
             case Verb.HOST, ("order", name, result):
                 if await asyncio.to_thread(self._orders.close, name, result):
                     log.info("%s: order %s: %s", self.user.name, name, result[:200])
@@ -77,6 +76,12 @@ class StationSession(Session):
             await asyncio.to_thread(
                 self._inbox.add_preview, event_id, await self._small_file(start)
             )
+
+    def _whole_among(self, event_ids: list[str]) -> list[str]:
+        whole = list(filter(self._inbox.is_whole, filter(EVENT_ID.fullmatch, event_ids)))
+        for event_id in whole:  # the call that brought it may have ended before this was done
+            self._inbox.tidy(event_id)
+        return whole
 
     async def _take_report(self, event_id: str, data: bytes) -> None:
         report = Report.from_bytes(data)

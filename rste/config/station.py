@@ -37,4 +37,4 @@ class WatchdogSettings(Section):
 
 class StorageSettings(Section):
     events_mb: Annotated[float | None, Kept()] = Field(default=None, ge=0.01)
-    """The most that events may take; delivered ones give way first. Unset: half of the disk."""
+    """The most that events may take. Unset: half of the disk, but undelivered ones all of it."""

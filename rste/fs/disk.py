@@ -1,5 +1,6 @@
 """The file system on a disk."""
 
+import fnmatch
 import os
 import shutil
 import stat
@@ -9,6 +10,7 @@ from typing import BinaryIO
 from rste.fs.base import Entry, FileSystem, PathError, Space, split
 
 PRIVATE_FOLDER = "private"
+_TEMPORARY = ".{}.tmp"
 
 
 class DiskFileSystem(FileSystem):
@@ -32,7 +34,7 @@ class DiskFileSystem(FileSystem):
 
     def write(self, path: str, data: bytes) -> None:
         target = self._prepare(path)
-        temporary = target.with_name(f".{target.name}.tmp")
+        temporary = _temporary(target)
         temporary.unlink(missing_ok=True)
         try:
             with temporary.open("xb") as file:
@@ -64,7 +66,14 @@ class DiskFileSystem(FileSystem):
         _sync_folder(new.parent)
 
     def delete(self, path: str) -> None:
-        self._local(path).unlink(missing_ok=True)
+        (target := self._local(path)).unlink(missing_ok=True)
+        _temporary(target).unlink(missing_ok=True)
+
+    def sweep(self) -> None:
+        """Remove what kills have left of writes. Nobody else may be writing."""
+        for folder, _, names in os.walk(self.root):
+            for name in fnmatch.filter(names, _TEMPORARY.format("*")):
+                Path(folder, name).unlink(missing_ok=True)
 
     def space(self) -> Space:
         usage = shutil.disk_usage(self.root)
@@ -86,6 +95,10 @@ class DiskFileSystem(FileSystem):
                 folder.mkdir(0o700 if private else 0o777, exist_ok=True)
                 _sync_folder(folder.parent)
         return local
+
+
+def _temporary(target: Path) -> Path:
+    return target.with_name(_TEMPORARY.format(target.name))
 
 
 def _entry(path: Path) -> Entry | None:

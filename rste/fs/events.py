@@ -1,7 +1,10 @@
 """The event store: numbered events, each a waveform and a report."""
 
+import errno
 import logging
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from rste.errors import RsteError, describe
@@ -15,6 +18,7 @@ FOLDER = "events"
 _STATE = "private/store.json"
 _DRAFTS = "private/drafts"
 _DELIVERED = "private/delivered"
+_MOST_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class EventStore:
     def __init__(self, fs: FileSystem) -> None:
         self._fs = fs
         self._events: dict[str, Event] | None = None
+        self._unreadable: set[str] = set()
 
     def add_draft(self, report: Report, waveform: bytes) -> Report:
         """Number an event and store it. Returns the report with its id."""
@@ -56,21 +61,25 @@ class EventStore:
         return report
 
     def next_draft(self) -> tuple[Report, bytes] | None:
-        """The oldest draft and its waveform."""
+        """The oldest draft and its waveform. One that was taken too often is completed as it is."""
         for event_id in self._ids(_DRAFTS):
-            path = f"{_DRAFTS}/{event_id}.json"
-            if self._fs.stat(waveform_path(event_id)) and not self._fs.stat(report_path(event_id)):
-                try:
-                    return Report.from_bytes(self._fs.read(path)), self.waveform(event_id)
-                except (RsteError, OSError) as error:  # it must not hold up those after it
-                    log.error("event %s stays a draft: %s", event_id, describe(error))
-            else:
-                self._fs.delete(path)  # a crash came between two writes
+            if not self._is_draft(event_id):
+                self._drop_draft(event_id)
+                continue
+            try:
+                draft = Report.from_bytes(self._fs.read(f"{_DRAFTS}/{event_id}.json"))
+                if self._count_try(event_id) <= _MOST_TRIES:
+                    return draft, self._fs.read(waveform_path(event_id))
+                note = f"not analysed: {_MOST_TRIES} tries did not come to an end"
+                self.complete(draft.model_copy(update={"notes": [note]}))
+                log.error("event %s is %s", event_id, note)
+            except (RsteError, OSError) as error:  # it must not hold up those after it
+                log.error("event %s stays a draft: %s", event_id, describe(error))
         return None
 
     def complete(self, report: Report) -> None:
         self._write(report_path(report.id), report.to_bytes())
-        self._fs.delete(f"{_DRAFTS}/{report.id}.json")
+        self._drop_draft(report.id)
         self._remember(report.id)
 
     def all(self) -> list[Event]:
@@ -83,10 +92,12 @@ class EventStore:
         return self._index()[event_id]
 
     def report(self, event_id: str) -> Report:
-        return Report.from_bytes(self._fs.read(report_path(event_id)))
+        with self._reading(event_id):
+            return Report.from_bytes(self._fs.read(report_path(event_id)))
 
     def waveform(self, event_id: str) -> bytes:
-        return self._fs.read(waveform_path(event_id))
+        with self._reading(event_id):
+            return self._fs.read(waveform_path(event_id))
 
     def is_delivered(self, event_id: str) -> bool:
         return self._fs.stat(f"{_DELIVERED}/{event_id}") is not None
@@ -97,12 +108,59 @@ class EventStore:
             self._remember(event_id)
 
     def delete(self, event_id: str) -> None:
-        for path in (report_path(event_id), waveform_path(event_id), f"{_DELIVERED}/{event_id}"):
+        for path in (waveform_path(event_id), report_path(event_id), f"{_DELIVERED}/{event_id}"):
             self._fs.delete(path)
         self._index().pop(event_id, None)
 
     def rescan(self) -> None:
         self._events = None
+
+    def tidy(self) -> None:
+        """Drop the drafts that are done with, and list the events that can be read again."""
+        for event_id in self._ids(_DRAFTS):
+            if not self._is_draft(event_id):
+                self._drop_draft(event_id)
+        for event_id in list(self._unreadable):
+            with suppress(RsteError, OSError):
+                if self._fs.stat(report_path(event_id)):
+                    self.report(event_id), self.waveform(event_id)
+                    self._remember(event_id)
+                    self._unreadable.remove(event_id)
+
+    def sweep(self) -> None:
+        """Finish deleting the delivered events that a crash left half deleted."""
+        for mark in self._fs.entries(_DELIVERED):
+            if mark.name not in self._index() and not self._fs.stat(waveform_path(mark.name)):
+                self.delete(mark.name)
+
+    def _is_draft(self, event_id: str) -> bool:
+        """Not if a crash came between two writes."""
+        has_waveform = self._fs.stat(waveform_path(event_id))
+        return bool(has_waveform and not self._fs.stat(report_path(event_id)))
+
+    def _count_try(self, event_id: str) -> int:
+        """Stored, since an analysis may take the process with it."""
+        self._fs.append(path := f"{_DRAFTS}/{event_id}.tries", b".", sync=False)
+        return len(self._fs.read(path))
+
+    def _drop_draft(self, event_id: str) -> None:
+        # A waveform on the disk with its report in RAM needs the draft after a power cut.
+        files = waveform_path(event_id), report_path(event_id)
+        if list(map(self._fs.is_durable, files)) != [True, False]:
+            self._fs.delete(f"{_DRAFTS}/{event_id}.tries")
+            self._fs.delete(f"{_DRAFTS}/{event_id}.json")
+
+    @contextmanager
+    def _reading(self, event_id: str) -> Iterator[None]:
+        """An event that cannot be read leaves the list, or every call would stumble over it."""
+        try:
+            yield
+        except (RsteError, OSError) as error:
+            if event_id not in self._unreadable:
+                log.error("event %s is left out: %s", event_id, describe(error))
+            self._unreadable.add(event_id)
+            self._index().pop(event_id, None)
+            raise
 
     def _next_serial(self) -> str:
         try:
@@ -125,10 +183,11 @@ class EventStore:
         while True:
             try:
                 return self._fs.write(path, data)
-            except OSError:
+            except OSError as error:
                 in_ram = [e for e in self.all() if not self._fs.is_durable(waveform_path(e.id))]
-                if not (event := min(in_ram, key=lambda e: not e.delivered, default=None)):
+                if error.errno != errno.ENOSPC or not in_ram:
                     raise
+            event = min(in_ram, key=lambda e: not e.delivered)
             self.delete(event.id)
             if not event.delivered:
                 log.error("event %s is lost undelivered, for want of room", event.id)
@@ -148,8 +207,7 @@ class EventStore:
     def _remember(self, event_id: str) -> None:
         try:
             report = self.report(event_id)
-        except (RsteError, OSError) as error:
-            log.error("event %s is left out: %s", event_id, error)
+        except (RsteError, OSError):
             return
         if waveform := self._fs.stat(waveform_path(event_id)):
             self._index()[event_id] = Event(

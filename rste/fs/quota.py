@@ -10,11 +10,13 @@ _LEAST_FREE_BYTES = 50_000_000
 def prune(storage: Storage, settings: StorageSettings) -> list[Event]:
     """Delete events, oldest first, and return them.
 
-    A full disk costs only delivered events. Undelivered ones go last, and only for the quota.
+    A full disk costs delivered events. Undelivered ones go last, and only while events are over
+    their quota; if none is set, the disk must be full as well.
     """
     space, events = storage.fs.space(), storage.events.all()
     if not space.total_bytes:
         return []
+    is_set = settings.events_mb is not None
     quota_bytes = settings.events_mb * 1e6 if settings.events_mb else space.total_bytes / 2
     over_bytes = sum(event.waveform_bytes for event in events) - quota_bytes
     short_bytes = min(_LEAST_FREE_BYTES, space.total_bytes / 8) - space.free_bytes
@@ -22,7 +24,8 @@ def prune(storage: Storage, settings: StorageSettings) -> list[Event]:
         short_bytes = 0
     pruned = []
     for event in sorted(events[:-1], key=lambda event: not event.delivered):
-        if over_bytes <= 0 and (short_bytes <= 0 or not event.delivered):
+        is_over, is_short = over_bytes > 0, short_bytes > 0
+        if not ((is_over or is_short) if event.delivered else is_over and (is_short or is_set)):
             break
         storage.events.delete(event.id)
         pruned.append(event)

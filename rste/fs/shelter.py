@@ -11,7 +11,8 @@ from rste.errors import describe
 from rste.fs.base import Entry, FileSystem, Space
 from rste.fs.ram import RamFileSystem
 
-_SHELTERED = ("events/", "private/", "config/", "station.toml")
+_BULKY = "events/"
+_SHELTERED = (_BULKY, "private/", "config/", "station.toml")
 _SHELTERED_UPLOAD_BYTES = 300_000  # enough for a config
 _NOT_THE_DISK = {errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG}
 
@@ -118,7 +119,8 @@ class ShelteredFileSystem(FileSystem):
                 self._disk.delete(path)  # even while it fails: this may be what makes room
             except OSError as error:
                 self._note_failure(error, path, 0)
-                self._changed[path] = None
+                if self.stat(path):  # a read-only disk refuses even to delete what is not there
+                    self._changed[path] = None
 
     def space(self) -> Space:
         with suppress(OSError):
@@ -137,9 +139,20 @@ class ShelteredFileSystem(FileSystem):
                     self._note_failure(error, path, size_bytes)
             elif not _is_sheltered(path, size_bytes):
                 raise OSError(errno.ENOSPC, self.failure, path)
+            if path.startswith(_BULKY):
+                self._require_room(path, size_bytes)
             self._ram.write(path, content())
             self._changed.pop(path, None)
             self._changed[path] = None
+
+    def _require_room(self, path: str, size_bytes: int) -> None:
+        """Events leave some RAM free, so that a config or a new password always fits."""
+        space = self._ram.space()
+        reserve_bytes = space.total_bytes / 16
+        if size_bytes > space.total_bytes - reserve_bytes:
+            raise OSError(errno.EFBIG, "too large for RAM, and the disk fails", path)
+        if size_bytes > space.free_bytes - reserve_bytes:
+            raise OSError(errno.ENOSPC, self.failure, path)
 
     def _note_failure(self, error: OSError, path: str, size_bytes: int) -> None:
         if error.errno in _NOT_THE_DISK or not _is_sheltered(path, size_bytes):

@@ -1,6 +1,8 @@
 """FILE SYSTEM: the one task that touches the station's files."""
 
 import asyncio
+import logging
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +15,8 @@ from rste.mailbox import Message
 from rste.messages.control import Status, StorageJob, Trouble
 from rste.messages.events import EventStored
 from rste.task import Context, Task, handler
+
+log = logging.getLogger(__name__)
 
 _TIDY_S = 30.0
 
@@ -32,11 +36,15 @@ class FileSystemTask(Task):
         self._failure: str | None = None  # as last reported
 
     async def start(self) -> None:
+        with suppress(RsteError, OSError):
+            await asyncio.to_thread(self._storage.events.sweep)
         self.spawn(self._keep_tidying())
 
     async def finish(self) -> None:
         if self._shelter:
             await asyncio.to_thread(self._shelter.move_back)
+            if self._shelter.failure:
+                log.error("what is in RAM is lost with this stop: %s", self._shelter.failure)
 
     async def status(self) -> Status:
         events = await asyncio.to_thread(self._storage.events.all)
@@ -70,8 +78,10 @@ class FileSystemTask(Task):
         else:
             if lost := [event.id for event in pruned if not event.delivered]:
                 given_up = f"{text.count(len(lost), 'undelivered event')}, up to {lost[-1]}"
-                self.bus.offer(Trouble("disk", f"storage.events_mb is reached: lost {given_up}"))
+                self.bus.offer(Trouble("disk", f"events have no more room: lost {given_up}"))
         await asyncio.to_thread(self._shelter.move_back)
+        with suppress(RsteError, OSError):
+            await asyncio.to_thread(self._storage.events.tidy)
         self._report()
 
     async def _keep_tidying(self) -> None:
