@@ -10,6 +10,7 @@ AMBER = "#dd9412"
 PURPLE = "#9556a8"
 SKY = "#56aedd"
 SERIES = (BLUE, RED, GREEN, AMBER, PURPLE, SKY, INK, FAINT)
+SHADE_OPACITY = 0.18
 
 
 def of_series(number: int) -> str:

@@ -1,0 +1,45 @@
+"""An event's results in words."""
+
+from rste.analysis.onsets import significant
+
+from rste.formats.report import GridOrigin, Origin, Report
+from rste.times import from_iso, to_iso
+
+
+def facts_of(report: Report) -> dict[str, str]:
+    facts: dict[str, str] = {}
+    if origin := report.origin or report.grid_origin:
+        facts |= _origin_facts(origin)
+    if report.magnitudes:
+        facts["Magnitude"] = ", ".join(f"{one.type} {one.value:.1f}" for one in report.magnitudes)
+    if array := report.array:
+        facts["Array"] = f"from {array.back_azimuth_deg:.1f}°, {array.slowness_s_km:.3f} s/km"
+    facts["Class"] = f"{report.event_class or 'unknown'}, score {report.score:.1f}"
+    if report.clock:
+        facts["Clock"] = report.clock.grade
+    return facts
+
+
+def describe_origin(origin: Origin | GridOrigin) -> str:
+    return " ".join(f"{name}: {words}." for name, words in _origin_facts(origin).items())
+
+
+def _origin_facts(origin: Origin | GridOrigin) -> dict[str, str]:
+    facts = {"Origin": to_iso(from_iso(origin.time), "milliseconds")[:22].replace("T", " ")}
+    if isinstance(origin, GridOrigin):
+        facts["Place"] = f"x {origin.x_m:.0f} m, y {origin.y_m:.0f} m, z {origin.z_m:.0f} m"
+    else:
+        north, east = "NS"[origin.latitude < 0], "EW"[origin.longitude < 0]
+        facts["Epicentre"] = (
+            f"{abs(origin.latitude):.4f}°{north} {abs(origin.longitude):.4f}°{east}"
+        )
+        if origin.depth_km is not None:
+            error = f" ± {origin.depth_error_km:.1f}" if origin.depth_error_km else ""
+            facts["Depth"] = f"{origin.depth_km:.1f}{error} km"
+    if region := origin.error:
+        major_km, minor_km = (significant(km, 2) for km in (region.major_km, region.minor_km))
+        facts["90 % region"] = f"± {major_km:g} by {minor_km:g} km, along {region.azimuth_deg:.0f}°"
+    if origin.method:
+        misfit = "" if origin.rms_s is None else f", RMS {origin.rms_s:.2f} s"
+        facts["Located by"] = origin.method + misfit
+    return facts
