@@ -1,0 +1,1 @@
+"""`rst view`: an archive in the browser. See docs/workbench.md."""

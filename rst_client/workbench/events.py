@@ -1,0 +1,192 @@
+"""Routes that list events, show one, and correct it."""
+
+import hashlib
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from getpass import getuser
+from typing import Any
+
+from aiohttp import web
+from pydantic import BaseModel, ConfigDict
+
+from rst_client.archive import Archive, Filter
+from rst_client.plots import colours
+from rst_client.plots.choices import Choices
+from rst_client.plots.event import Event
+from rst_client.plots.facts import facts_of
+from rst_client.plots.traces import traces
+from rst_client.plots.views import VIEWS
+from rst_client.workbench import correcting, screen
+from rst_client.workbench.routing import Asked, in_thread
+from rste.errors import RsteError
+from rste.formats.report import Pick, Report
+from rste.when import parse_time
+
+routes = web.RouteTableDef()
+
+_PAGE_SIZE = 100
+_changing = threading.Lock()
+
+
+class Listing(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    kind: str = ""
+    station: str = ""
+    since: str = ""
+    until: str = ""
+    min_magnitude: float | None = None
+    min_score: float | None = None
+    event_class: str | None = None
+    offset: int = 0
+
+
+class Change(BaseModel):
+    version: str  # of the report that the page shows
+
+
+class Picking(Change):
+    pick: correcting.Placed
+
+
+class Measuring(Change, Choices):
+    channel: str
+    time_s: float
+
+
+class Restoring(Change):
+    report: Report | None  # None is the automatic one
+
+
+@routes.get("/api/events")
+@in_thread
+def listed(asked: Asked) -> object:
+    listing = Listing.model_validate(asked.values)
+    chosen = Filter(
+        stations=tuple(listing.station.replace(",", " ").split()),
+        since_ns=parse_time(listing.since) if listing.since else None,
+        until_ns=parse_time(listing.until) if listing.until else None,
+        located=listing.kind == "located" or None,
+        corrected=listing.kind == "corrected" or None,
+        network=listing.kind == "network",
+        **listing.model_dump(include={"min_magnitude", "min_score", "event_class"}),
+    )
+    with asked.archive.index.unchanging():
+        total = asked.archive.count(chosen)
+        offset = max(min(listing.offset, total - 1), 0)
+        entries = asked.archive.events(chosen, _PAGE_SIZE, offset)
+    events = [asdict(entry) | {"time": entry.time} for entry in entries]
+    return {"events": events, "total": total, "offset": offset, "page_size": _PAGE_SIZE}
+
+
+@routes.get("/api/events/{id}")
+@in_thread
+def shown(asked: Asked) -> object:
+    return _describe(asked.archive, asked.values["id"])
+
+
+@routes.get("/api/events/{id}/views/{view}")
+@in_thread
+def drawn(asked: Asked) -> object:
+    if not (view := VIEWS.get(asked.values["view"])):
+        raise RsteError(f"the views are {', '.join(VIEWS)}")
+    choices = Choices.of(asked.values)
+    with asked.archive.index.unchanging():
+        event = Event.from_archive(asked.archive, asked.values["id"])
+    if not event.blocks:
+        raise RsteError(event.report.notes[0])
+    if view.chart is traces:  # the page draws the picks itself, so that they can be dragged
+        return screen.figures(traces(event, choices, with_picks=False))
+    return screen.figures(view.chart(event, choices))
+
+
+@routes.post("/api/events/{id}/pick")
+@in_thread
+def pick(asked: Asked) -> object:
+    placed = Picking.model_validate_json(asked.body).pick
+    return _change(asked, lambda event: correcting.with_pick(event, placed))
+
+
+@routes.post("/api/events/{id}/unpick")
+@in_thread
+def unpick(asked: Asked) -> object:
+    placed = Picking.model_validate_json(asked.body).pick
+    return _change(asked, lambda event: correcting.without_pick(event, placed))
+
+
+@routes.post("/api/events/{id}/measure")
+@in_thread
+def measure(asked: Asked) -> object:
+    at = Measuring.model_validate_json(asked.body)
+    return _change(asked, lambda event: correcting.with_swing(event, at.channel, at.time_s, at))
+
+
+@routes.post("/api/events/{id}/locate")
+@in_thread
+def locate(asked: Asked) -> object:
+    return _change(asked, correcting.relocated)
+
+
+@routes.post("/api/events/{id}/restore")
+@in_thread
+def restore(asked: Asked) -> object:
+    report = Restoring.model_validate_json(asked.body).report
+    return _change(asked, lambda event: report or event.automatic)
+
+
+def _change(asked: Asked, changed: Callable[[Event], Report]) -> object:
+    archive, event_id = asked.archive, asked.values["id"]
+    with _changing:
+        if Change.model_validate_json(asked.body).version != _version(archive.report(event_id)):
+            raise RsteError("this event has been changed elsewhere; reload the page")
+        event = Event.from_archive(archive, event_id)
+        if (report := changed(event)).id != event_id:
+            raise RsteError("that report is of another event")
+        if report == event.automatic:
+            archive.drop_correction(event_id)
+        else:
+            archive.correct(report, _analyst())
+        return _describe(archive, event_id)
+
+
+def _analyst() -> str:
+    with suppress(KeyError, OSError):
+        return getuser()
+    return ""
+
+
+def _version(report: Report) -> str:
+    return hashlib.sha256(report.to_bytes()).hexdigest()[:16]
+
+
+def _describe(archive: Archive, event_id: str) -> dict[str, Any]:
+    with archive.index.unchanging():
+        entry, event = archive.entry(event_id), Event.from_archive(archive, event_id)
+    report, rows = event.report, list(event.runs)
+
+    def placed(pick: Pick) -> dict[str, Any]:
+        runs = event.runs.get(pick.channel)
+        return pick.model_dump() | {
+            "time_s": event.seconds(pick.time),
+            "sample_s": 1 / runs[0].rate_hz if runs else 0,
+            "colour": colours.of_phase(pick.phase),
+        }
+
+    kept = {(pick.channel, pick.time) for pick in report.picks}
+    row_of = {channel: row for row, channel in enumerate(rows)}
+    picks = sorted(report.picks, key=lambda pick: (row_of.get(pick.channel, len(rows)), pick.time))
+    names = [name for name in VIEWS if entry.whole or name == "traces"] if rows else []
+    return {
+        "title": event.title,
+        "facts": facts_of(report) | {"Id": event_id},
+        "notes": report.notes,
+        "channels": rows,
+        "views": [asdict(VIEWS[name]) | {"name": name, "chart": None} for name in names],
+        "picks": [placed(pick) for pick in picks],
+        "superseded": [placed(p) for p in event.automatic.picks if (p.channel, p.time) not in kept],
+        "corrected": entry.corrected,
+        "report": report.model_dump(by_alias=True) if entry.whole else None,
+        "version": _version(report),
+    }

@@ -1,0 +1,92 @@
+// Draws a chart from the server: rows of Plotly figures, and a caption.
+
+import { el, fill, note } from "./dom.js";
+
+const CONFIG = {
+  displaylogo: false,
+  showTips: false,
+  doubleClick: false,
+  modeBarButtons: [["zoom2d", "pan2d", "toImage"]],
+};
+
+let loading;
+
+// Apart from the page: it is large, and the lists do without it.
+export function loadPlotly() {
+  loading ??= new Promise((onload) => {
+    document.head.append(el("script", { src: "/plotly.js", onload }));
+  });
+  return loading;
+}
+
+const resizer = new ResizeObserver((entries) => {
+  for (const { target, contentRect } of entries) {
+    if (!target.isConnected) resizer.unobserve(target);
+    else if (target.layout) Plotly.relayout(target, sizeOf(contentRect));
+  }
+});
+
+const sizeOf = ({ width, height }) => ({ width: Math.floor(width), height: Math.floor(height) });
+
+export class Chart {
+  element = el("figure");
+  plots = [];
+  #shape = "";
+  #latest = null;
+
+  // `onSpan` gets a stretch of event time that the user has chosen; `onReset` a double click.
+  constructor(onSpan, onReset) {
+    Object.assign(this, { onSpan, onReset });
+  }
+
+  // Takes the promise of a chart. Gives the chart, unless it failed or a later one overtook it.
+  async show(promise) {
+    this.#latest = promise;
+    this.element.ariaBusy = true;
+    const [chart] = await Promise.all([promise.catch((error) => error), loadPlotly()]);
+    if (this.#latest !== promise || !this.element.isConnected) return null;
+    if (chart instanceof Error) this.#clear(note(chart.message));
+    else await this.#draw(chart);
+    this.element.ariaBusy = false;
+    return chart instanceof Error ? null : chart;
+  }
+
+  #clear(...content) {
+    this.plots.forEach((plot) => Plotly.purge(plot));
+    this.plots = [];
+    this.#shape = "";
+    fill(this.element, content);
+  }
+
+  async #draw({ rows, caption }) {
+    const figures = rows.flatMap((row) => row.figures);
+    const shape = JSON.stringify(rows.map((r) => [r.height_px, r.figures.map((f) => f.x_scale)]));
+    const isNew = shape !== this.#shape;
+    if (isNew) {
+      this.#clear(rows.map(makeRow), el("figcaption"));
+      this.#shape = shape;
+      this.plots = [...this.element.querySelectorAll(".plot")];
+    }
+    this.element.querySelector("figcaption").textContent = caption;
+    const drawn = figures.map(async ({ data, layout, x_scale }, number) => {
+      const plot = this.plots[number];
+      const kept = { dragmode: plot.layout?.dragmode, ...sizeOf(plot.getBoundingClientRect()) };
+      await Plotly.react(plot, data, { ...layout, ...kept }, CONFIG);
+      if (isNew) this.#listen(plot, x_scale === "event time");
+    });
+    await Promise.all(drawn);
+  }
+
+  #listen(plot, inEventTime) {
+    resizer.observe(plot);
+    plot.addEventListener("click", ({ detail }) => detail === 2 && this.onReset(inEventTime));
+    plot.on("plotly_relayout", (change) => {
+      if (inEventTime && "xaxis.range[0]" in change) this.onSpan(...plot.layout.xaxis.range);
+    });
+  }
+}
+
+function makeRow({ height_px, figures }) {
+  const style = `flex: ${height_px} 0 ${height_px}px`;
+  return el("div.row", { style }, figures.map(() => el("div.panel", {}, el("div.plot"))));
+}

@@ -1,0 +1,35 @@
+// The analyst's changes to an event. Each is saved at once, and can be undone.
+
+import { post } from "./api.js";
+import { tell } from "./dom.js";
+
+export class Correction {
+  earlier = [];
+  #queue = Promise.resolve();
+
+  constructor(path, event, onChange) {
+    Object.assign(this, { path, event, onChange });
+  }
+
+  // A new onset takes the place of the sensor's earlier one of that phase.
+  setPick = (pick) => this.#change("pick", () => ({ pick }));
+  removePick = (pick) => this.#change("unpick", () => ({ pick }));
+  measure = (place) => this.#change("measure", () => place);
+  relocate = () => this.#change("locate", () => ({}));
+  revert = () => this.#change("restore", () => ({ report: null }));
+  undo = () => this.#change("restore", () => ({ report: this.earlier.at(-1) }), true);
+
+  // One at a time, each naming the version that it builds on, so that no tab overwrites another.
+  #change(action, values, undoing = false) {
+    const send = async () => {
+      if (undoing && !this.earlier.length) return;
+      const { version, report } = this.event;
+      this.event = await post(`${this.path}/${action}`, { version, ...values() });
+      if (undoing) this.earlier.pop();
+      else this.earlier.push(report);
+      tell("");
+    };
+    this.#queue = this.#queue.then(send).catch((error) => tell(error.message)).then(this.onChange);
+    return this.#queue;
+  }
+}

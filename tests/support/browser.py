@@ -1,0 +1,54 @@
+"""The workbench as a user has it: `rst view` in a process, and Chromium."""
+
+import subprocess
+import sys
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.outside import program
+from tests.support.stations import ENVIRONMENT
+
+expect.set_options(timeout=60_000)
+
+
+@contextmanager
+def viewing(archive):
+    """Gives the address that `rst view` prints."""
+    command = [sys.executable, "-m", "rst_client", "view", str(archive), "--no-browser"]
+    environment = ENVIRONMENT | {"RSTE_HOME": str(archive / ".home")}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, **pipes) as server:
+        try:
+            url = server.stdout.readline().strip()
+            assert url, server.stderr.read()
+            yield url
+        finally:
+            server.terminate()
+        assert (server.communicate()[1], server.returncode) == ("", 0)
+
+
+@contextmanager
+def chromium():
+    path = program("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@contextmanager
+def tab(browser, width=1440, height=900):
+    """A page that must neither raise an error nor ask for anything beyond the workbench."""
+    with browser.new_context(viewport={"width": width, "height": height}) as context:
+        page, faults = context.new_page(), []
+        page.set_default_timeout(60_000)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
+        local = ("http://127.0.0.1:", "data:", "blob:")
+        page.on("request", lambda asked: asked.url.startswith(local) or faults.append(asked.url))
+        yield page
+        assert faults == []
+
+
+def drawn(page):
+    """Wait until the chart shows what was last asked for."""
+    page.wait_for_selector("figure[aria-busy=false]")
