@@ -170,6 +170,12 @@ def test_spectral_bands_and_monitoring_products_show(page, root):
     (folder / name_of(START_NS)).write_text(lines)
     visit(page, "bands")
     expect(page.locator("figure")).to_contain_text("2 to 4")
+    drawn(page)
+    drag(page, *middle(page.locator(".plot").first), 100)
+    spans = page.evaluate(
+        "[...document.querySelectorAll('.plot')].map((p) => p.layout.xaxis.range)"
+    )
+    assert spans[0] == spans[1] and spans[0][0] > "2026-03-04 12:39"
 
     for hour, width in (("20260304T11", 11), ("20260304T12", 12)):
         (folder := root / "monitor/products/alps" / hour).mkdir(parents=True)

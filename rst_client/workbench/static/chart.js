@@ -72,16 +72,21 @@ export class Chart {
       const plot = this.plots[number];
       const kept = { dragmode: plot.layout?.dragmode, ...sizeOf(plot.getBoundingClientRect()) };
       await Plotly.react(plot, data, { ...layout, ...kept }, CONFIG);
-      if (isNew) this.#listen(plot, x_scale === "event time");
+      if (isNew) this.#listen(plot, x_scale);
     });
     await Promise.all(drawn);
   }
 
-  #listen(plot, inEventTime) {
+  #listen(plot, scale) {
+    const inEventTime = scale === "event time";
     resizer.observe(plot);
     plot.addEventListener("click", ({ detail }) => detail === 2 && this.onReset(inEventTime));
     plot.on("plotly_relayout", (change) => {
-      if (inEventTime && "xaxis.range[0]" in change) this.onSpan(...plot.layout.xaxis.range);
+      if (!("xaxis.range[0]" in change)) return;
+      const { range } = plot.layout.xaxis;
+      if (inEventTime) this.onSpan(...range);
+      const linked = scale === "date" ? this.plots.filter((other) => other !== plot) : [];
+      linked.forEach((other) => Plotly.relayout(other, { "xaxis.range": [...range] }));
     });
   }
 }

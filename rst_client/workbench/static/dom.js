@@ -36,7 +36,7 @@ export function table(columns, items, propertiesOf = () => ({})) {
   );
 }
 
-export const fixed = (number, digits) => number?.toFixed(digits) ?? "";
+export const fixed = (number, digits) => number?.toFixed(digits).replace(/^-(?=[0.]*$)/, "") ?? "";
 
 export function tell(text) {
   const message = document.getElementById("message");
