@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from rste.analysis.sites import SiteRecord, gather_sites
 
 from rst_client.archive import Archive, Entry
 from rst_client.plots.chart import Axis, Span
+from rste.analysis.sites import SiteRecord, gather_sites
 from rste.block import Block, matches, site_of
 from rste.config.analysis import AnalysisSettings
 from rste.dsp.filters import Floats

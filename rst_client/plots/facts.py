@@ -1,7 +1,6 @@
 """An event's results in words."""
 
 from rste.analysis.onsets import significant
-
 from rste.formats.report import GridOrigin, Origin, Report
 from rste.times import from_iso, to_iso
 

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-from rste.analysis.onsets import significant
 
 from rst_client.plots import colours
 from rst_client.plots.chart import Axis, Chart, Line, Panel, Row, joined, thinned
 from rst_client.plots.choices import Choices
 from rst_client.plots.event import Event
 from rst_client.plots.samples import Piece, filtered
+from rste.analysis.onsets import significant
 from rste.block import Block
 from rste.errors import RsteError
 from rste.times import NS_PER_S, to_datetime

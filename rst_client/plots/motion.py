@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from rste.analysis.sites import SiteRecord
 
 from rst_client.plots import colours
 from rst_client.plots.chart import Axis, Chart, Line, Mark, Panel, Points, Row, Shade
@@ -11,6 +10,7 @@ from rst_client.plots.choices import Choices
 from rst_client.plots.event import Event
 from rst_client.plots.samples import describe_span, filtered_rows, window_of
 from rst_client.plots.traces import onset_marks, stack, with_marks
+from rste.analysis.sites import SiteRecord
 from rste.dsp import earth
 from rste.dsp.filters import Floats
 from rste.dsp.polarization import polarization, to_zrt

@@ -1,7 +1,6 @@
 """A record section: the traces of several stations, by their distance from the origin."""
 
 import numpy as np
-from rste.analysis.size import distances_km
 
 from rst_client.plots import colours
 from rst_client.plots.chart import Axis, Chart, Line, Mark, Panel, Points, Row, Span
@@ -9,6 +8,7 @@ from rst_client.plots.choices import Choices
 from rst_client.plots.event import Event, site_name
 from rst_client.plots.samples import pieces
 from rst_client.plots.traces import level_of, outline
+from rste.analysis.size import distances_km
 from rste.block import matches, site_of
 from rste.errors import RsteError
 from rste.formats.report import GridOrigin, Origin

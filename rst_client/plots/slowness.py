@@ -4,7 +4,6 @@ from dataclasses import replace
 from math import cos, radians, sin
 
 import numpy as np
-from rste.analysis.array import Array, gather_array
 
 from rst_client.plots import colours
 from rst_client.plots.chart import (
@@ -24,6 +23,7 @@ from rst_client.plots.choices import Choices
 from rst_client.plots.event import Event, site_name
 from rst_client.plots.samples import describe_span, filtered_rows, window_of
 from rst_client.plots.traces import around, stack, with_marks
+from rste.analysis.array import Array, gather_array
 from rste.block import site_of
 from rste.dsp import fk
 from rste.dsp.filters import Floats

@@ -4,14 +4,14 @@ from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
-from rste.analysis.onsets import significant
-from rste.analysis.size import magnitudes
 from scipy import signal
 
 from rst_client.plots.choices import Choices
 from rst_client.plots.event import AMPLITUDE, Event
 from rst_client.plots.samples import counts_per_nm, filtered, sections
 from rste.analysis.locate import choose_directions, locate
+from rste.analysis.onsets import significant
+from rste.analysis.size import magnitudes
 from rste.block import Block, site_of
 from rste.dsp.filters import Floats
 from rste.errors import RsteError
