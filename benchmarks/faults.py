@@ -7,6 +7,7 @@ which takes root. docs/reliability.md has the method and the counts.
 import argparse
 import asyncio
 import shutil
+import signal
 import sys
 import tempfile
 import time
@@ -56,6 +57,7 @@ async def run_stage(name, network, is_short):
 
 
 async def campaign(scratch, options):
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, asyncio.current_task().cancel)
     room, totals, started_s = asyncio.Semaphore(options.jobs), Counter(), time.monotonic()
 
     async def run(name):

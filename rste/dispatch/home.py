@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import io
+import logging
 import time
 from collections.abc import Iterable
 
@@ -18,6 +19,13 @@ from rste.messages.line import CalledHome, CallEnded
 from rste.task import Task
 from rste.users import CENTRE
 
+log = logging.getLogger(__name__)
+
+_CHECK_IN_COMMANDS = {
+    "digest.txt": "digest",
+    "status.json": "status --json",
+    "metadata.json": "metadata --json",
+}
 _ASKED_ABOUT = 200  # events
 _LONGEST_RESULT_CHARACTERS = 100_000
 _LINGERING_ORDERS_S = 60.0
@@ -99,13 +107,17 @@ class HomeCall:
     async def _check_in(self) -> None:
         if not self._ledger.must_check_in(self._task.config.dispatcher, time.time_ns()):
             return
-        digest, status = await self._command("digest"), await self._command("status --json")
-        files = {"digest.txt": digest + "\n", "status.json": status}
-        metadata = await self._command("metadata --json")
-        metadata_sha256 = hashlib.sha256(metadata.encode()).hexdigest()
-        if metadata_sha256 != self._ledger.metadata_sha256:
-            files["metadata.json"] = metadata
-        await self._upload(Attachment(name, text.encode()) for name, text in files.items())
+        files = {}
+        for name, line in _CHECK_IN_COMMANDS.items():
+            try:
+                files[name] = f"{await self._command(line)}\n".encode()
+            except (RsteError, OSError) as error:  # orders and events must go all the same
+                log.error("the check-in lacks %s: %s", name, describe(error))
+        metadata_sha256 = hashlib.sha256(files.get("metadata.json", b"")).hexdigest()
+        if metadata_sha256 == self._ledger.metadata_sha256:
+            files.pop("metadata.json", None)
+        if files:
+            await self._upload(Attachment(name, data) for name, data in files.items())
         self._ledger.metadata_sha256 = metadata_sha256
         await self._task.bus.publish(CallEnded(CENTRE.name))
         self._ledger.checked_in_ns = time.time_ns()

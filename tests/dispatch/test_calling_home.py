@@ -3,7 +3,7 @@ import json
 import pytest
 
 from rst_client.centre.orders import Orders
-from rste.dispatch import secret
+from rste.dispatch import home, secret
 from rste.errors import RsteError
 from rste.fs import DiskFileSystem
 from rste.messages.events import Urgent
@@ -106,3 +106,28 @@ async def test_a_station_reads_nothing_at_the_centre(tmp_path):
     async with live_centre(tmp_path / "c") as centre, dial(centre.url, CODE, "shared") as client:
         with pytest.raises(RsteError, match="this is a centre"):
             await client.get("private/users.json", tmp_path)
+
+
+async def test_nothing_is_sent_again_when_the_ledger_is_lost(tmp_path, monkeypatch):
+    monkeypatch.setattr(home, "_ASKED_ABOUT", 1)
+    async with live_centre(tmp_path / "c") as centre:
+        ids = add_events(folder := calling_station(tmp_path / "s", centre.url), [3, 2, 1])
+        stamps = []
+        for _ in range(2):
+            async with live_station(folder) as live:
+                await latest_call(live, "called")
+                assert not contents(centre.inbox / "bulletins")
+            stamps.append([(centre.inbox / f"{one}.mseed").stat().st_mtime_ns for one in ids])
+            (folder / "private/dispatch.json").unlink()
+            (centre.inbox / f"bulletins/{ids[0]}.json").touch()  # as a kill may leave it
+    assert stamps[0] == stamps[1]
+
+
+async def test_a_check_in_that_fails_holds_up_no_event(tmp_path, monkeypatch):
+    monkeypatch.setitem(home._CHECK_IN_COMMANDS, "metadata.json", "config 99")
+    async with live_centre(tmp_path / "c") as centre:
+        ids = add_events(folder := calling_station(tmp_path / "s", centre.url), [1])
+        async with live_station(folder) as live:
+            await latest_call(live, "called")
+    assert centre.arrivals == ids
+    assert (centre.inbox / "status.json").exists()

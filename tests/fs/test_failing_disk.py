@@ -1,20 +1,24 @@
 """The station on a disk that is full, read-only or dead."""
 
 import errno
+import logging
 import os
 
 import pytest
 
 from rst_client.pull import Pull
+from rste import logs
 from rste.config.station import StorageSettings
+from rste.dispatch import secret
 from rste.fs import DiskFileSystem, RamFileSystem, quota
 from rste.fs.events import EventStore
 from rste.fs.shelter import ShelteredFileSystem
 from rste.fs.storage import Storage
+from rste.messages.line import CallHomeAnew
 from rste.tasks.filesystem import _Tidy
 from tests.support.centres import calling_station, live_centre
 from tests.support.events import add_events, contents, delivered, made_up_event
-from tests.support.stations import dial, live_station, until
+from tests.support.stations import dial, live_station, make_folder, until
 
 SIM = '[sources.main]\nurl = "sim"\nspeed = 20\nfirst_quake_s = 1e6\n'
 WRITES = ("write", "append", "truncate")
@@ -136,3 +140,79 @@ def test_a_full_disk_costs_delivered_events_and_only_the_quota_others():
         ids[3],
         ids[0],
     ]
+
+
+def test_undelivered_events_outlast_half_of_the_disk_until_it_is_full():
+    storage = Storage(fs := RamFileSystem(120_000))
+    ids = add(storage.events, 5)
+    assert sum(event.waveform_bytes for event in storage.events.all()) > 60_000
+    assert quota.prune(storage, StorageSettings()) == []
+    fs.write("files/large", bytes(fs.space().free_bytes))
+    assert quota.prune(storage, StorageSettings())[0].id == ids[0]
+
+
+def test_a_waveform_on_the_disk_outlasts_its_report_in_ram(tmp_path, monkeypatch):
+    store = EventStore(ShelteredFileSystem(disk := DiskFileSystem(tmp_path)))
+    draft = store.add_draft(*made_up_event(1))
+    with monkeypatch.context() as patch:
+        break_disk(patch, tmp_path, "full")
+        store.complete(draft)
+        assert store.next_draft() is None
+    assert EventStore(disk).next_draft()[0] == draft
+
+
+def test_events_leave_ram_for_a_config_and_none_gives_way_in_vain(tmp_path, monkeypatch):
+    store = EventStore(fs := ShelteredFileSystem(DiskFileSystem(tmp_path), 62_000))
+    break_disk(monkeypatch, tmp_path, "read-only")
+    for _ in range(6):
+        add(store)
+    fs.write("files/new.toml", bytes(3000))
+    kept = store.all()
+    with pytest.raises(OSError, match="too large for RAM"):
+        store.add_draft(*made_up_event(1, samples=30_000))
+    assert store.all() == kept
+
+
+@pytest.mark.parametrize("suffix", ["json", "mseed"])
+async def test_an_unreadable_event_holds_up_no_other_and_follows_later(tmp_path, suffix):
+    async with live_centre(tmp_path / "c") as centre:
+        bad, good = add_events(folder := calling_station(tmp_path / "s", centre.url), [9, 1])
+        secret.store(DiskFileSystem(folder), "wrong for now")
+        async with live_station(folder) as live:
+            (path := folder / f"events/{bad}.{suffix}").rename(tmp_path / "away")
+            secret.store(DiskFileSystem(folder), "shared")
+            await until(lambda: centre.arrivals == [good])
+            (tmp_path / "away").rename(path)
+            await live.bus.publish(_Tidy())
+            await live.bus.mailboxes["filesystem"].drain()
+            await live.bus.publish(CallHomeAnew())
+            await until(lambda: centre.arrivals == [good, bad])
+
+
+def test_an_event_whose_analysis_never_ends_is_completed_without():
+    draft = EventStore(fs := RamFileSystem()).add_draft(*made_up_event(1))
+    assert [bool(EventStore(fs).next_draft()) for _ in range(4)] == [True, True, True, False]
+    assert "not analysed" in EventStore(fs).report(draft.id).notes[0]
+    assert not fs.entries("private/drafts")
+
+
+async def test_a_start_clears_what_kills_have_left(tmp_path):
+    gone, kept = add_events(make_folder(tmp_path), [1, 2])
+    EventStore(DiskFileSystem(tmp_path)).mark_delivered(gone)
+    (tmp_path / f"events/{gone}.mseed").rename(tmp_path / "events/.cut.mseed.tmp")
+    async with live_station(tmp_path):
+        assert {path.stem for path in tmp_path.glob("events/*")} == {kept}
+        assert not list(tmp_path.glob("private/delivered/*"))
+
+
+def test_the_log_is_bounded_and_outlasts_its_removal(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(logs, "_FILE_BYTES", 1000)
+    file = logs._File(tmp_path / "early.log", delay=True)
+    for message in ("first", "second"):
+        (tmp_path / "early.log").unlink(missing_ok=True)
+        file.emit(logging.makeLogRecord({"msg": message}))
+    assert (tmp_path / "early.log").read_text() == "second\n"
+    with logs.logging_to(tmp_path):
+        for number in range(500):
+            logging.getLogger(__name__).error("entry %d", number)
+    assert 4000 < sum(path.stat().st_size for path in tmp_path.glob("logs/*")) <= 5000

@@ -11,6 +11,7 @@ from rst_client.push import push
 from rste.config import ConfigError
 from rste.errors import RsteError
 from rste.fs import DiskFileSystem
+from rste.fs.configs import ConfigStore, Probation
 from rste.station import open_folder
 from rste.task import Task
 from rste.tasks.config import _ProbationOver
@@ -151,3 +152,30 @@ async def test_the_old_password_works_until_the_new_one_is_used(tmp_path):
         await rst("password", live.url, env={"RSTE_NEW_PASSWORD": "third"})
         works = await asyncio.gather(answers(live.url, "operator", "third"), answers(live.url))
     assert list(map(bool, works)) == [True, False]
+
+
+@pytest.mark.parametrize("content", [b"", bytes(4096), b"#" * 2_000_000], ids=len)
+async def test_a_ruined_file_on_the_box_neither_runs_nor_blocks_a_push(tmp_path, content):
+    good = open_folder(make_folder(tmp_path)).config
+    (tmp_path / "station.toml").write_bytes(content)
+    async with live_station(tmp_path) as live:
+        assert live.context.config == good
+        assert "is running" in await live.push("[recorder]\npre_event_s = 7")
+
+
+def test_the_station_starts_though_the_last_good_config_is_gone(tmp_path):
+    store = ConfigStore(open_folder(make_folder(tmp_path)).fs)
+    store.activate(listening_on(1), "a push", Probation(1, "operator"))
+    (tmp_path / "config/0001.toml").unlink()
+    assert open_folder(tmp_path).config.line.listen == ["tcp://127.0.0.1:1"]
+
+
+def test_a_crash_in_a_second_push_does_not_confirm_the_first(tmp_path):
+    context = open_folder(make_folder(tmp_path))
+    store = ConfigStore(context.fs)
+    store.activate(listening_on(1), "a push", Probation(1, "operator"))
+    record = store._record
+    store._record = lambda *arguments: record(*arguments) / 0
+    with pytest.raises(ZeroDivisionError):
+        store.activate(listening_on(2), "a push", Probation(1, "operator"))
+    assert open_folder(tmp_path).config == context.config

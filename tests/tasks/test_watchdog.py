@@ -5,6 +5,7 @@ import pytest
 
 from rste import folder, station
 from rste.mailbox import Message
+from rste.messages.control import ActivateConfig
 from rste.task import Task, handler
 from rste.tasks import watchdog
 from rste.tasks.recorder import Recorder
@@ -109,3 +110,32 @@ async def test_signs_of_life_stop_while_a_vital_task_hangs(tmp_path, monkeypatch
 async def test_two_stations_cannot_open_one_folder(tmp_path):
     with folder.locked(make_folder(tmp_path)):
         assert "in use by a running station" in (await rste("run", tmp_path, check=False)).stderr
+
+
+async def test_on_a_failing_disk_it_stays_up_and_a_push_gets_past_a_full_mailbox(tmp_path):
+    class Hopeless(Task):
+        name = "hopeless"
+        capacity = 1
+
+        async def start(self):
+            assert self.config.recorder.pre_event_s == 7
+
+    make_folder(tmp_path, "[watchdog]\nmost_restarts = 2")
+    context = station.open_folder(tmp_path)
+    context.fs.failure = "No space left on device"
+    async with station.running(context, (*station.LIVE_TASKS, Hopeless)) as dog:
+        await until(lambda: dog.restarts["hopeless"] > 5)
+        assert not dog.gave_up.done()
+        await context.bus.request(ActivateConfig(b"[recorder]\npre_event_s = 7", "new", "me"))
+        await until(lambda: context.bus.mailboxes["hopeless"].handled)
+
+
+async def test_the_watchdogs_own_death_reaches_the_digest(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(watchdog.Watchdog, "_look_over", lambda self: 1 / 0)
+        context = station.open_folder(make_folder(tmp_path))
+        async with station.running(context, station.LIVE_TASKS) as dog:
+            await dog.gave_up
+    async with live_station(tmp_path) as live:
+        await until(lambda: not live.context.fs.read_state(watchdog._PATH)["cause"])
+        assert "the watchdog died: division by zero" in await live.command("digest")
