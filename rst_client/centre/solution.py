@@ -9,6 +9,7 @@ from typing import Any
 
 from rst_client.archive import Entry
 from rste.analysis.locate import Location, locate
+from rste.analysis.size import magnitudes
 from rste.block import site_of
 from rste.config.analysis import AnalysisSettings
 from rste.errors import RsteError
@@ -34,11 +35,13 @@ def combine(event_id: str, members: Sequence[Member], settings: AnalysisSettings
     sites = [site for turn in zip_longest(*map(_sites, members)) for site in turn if site]
     classes = Counter(report.event_class for report in reports if report.event_class)
     found: dict[str, Any] = {"picks": picks}
+    sizes = []
     try:
         location = _locate(picks, sites, settings)
         key = "origin" if isinstance(location.origin, Origin) else "grid_origin"
         found = {"picks": location.picks, key: location.origin}
         found["notes"] = [f"{p.phase} on {p.channel} does not fit" for p in location.unused]
+        sizes = magnitudes(sites, location.origin, settings)
     except RsteError as error:
         found["notes"] = [f"not located: {error}"]
     return Report.model_validate(
@@ -52,7 +55,7 @@ def combine(event_id: str, members: Sequence[Member], settings: AnalysisSettings
             "channels": [channel for report in reports for channel in report.channels],
             "votes": [vote for report in reports for vote in report.votes],
             "sites": sites,
-            "magnitudes": _magnitudes(reports),
+            "magnitudes": sizes or _stations_own_magnitudes(reports),
             "class": classes.most_common(1)[0][0] if classes else None,
             "score": max(report.score for report in reports),
             **found,
@@ -88,7 +91,7 @@ def _locate(picks: list[Pick], sites: list[Site], settings: AnalysisSettings) ->
         return locate(picks, places, settings, directions)
 
 
-def _magnitudes(reports: list[Report]) -> list[Magnitude]:
+def _stations_own_magnitudes(reports: list[Report]) -> list[Magnitude]:
     by_type = defaultdict(list)
     for magnitude in (one for report in reports for one in report.magnitudes):
         by_type[magnitude.type].append(magnitude)

@@ -131,3 +131,15 @@ def test_an_analysts_picks_give_the_catalogues_epicentre(tmp_path):
     (truth,) = (row for row in rows("events.csv") if row["event_id"] == event_id)
     epicentre = float(truth["latitude"]), float(truth["longitude"])
     assert km_between((entry.latitude, entry.longitude), epicentre) < 3
+
+
+def test_a_site_without_a_distance_of_its_own_gets_a_magnitude_from_the_network(tmp_path):
+    (tmp_path / "centre.toml").write_text(f"{SETTINGS}\nml_terms = [0, 0.1, 0]")
+    reports = [felt(code) for code in ("XX.A", "XX.B", "XX.C")]
+    site = reports[0].sites[0].model_copy(update={"wood_anderson_nm": 100})
+    (event,) = arrive(tmp_path, reports[0].model_copy(update={"sites": [site]}), *reports[1:])
+    level_km = km_between(
+        (site.latitude, site.longitude), (event.origin.latitude, event.origin.longitude)
+    )
+    straight_km = hypot(level_km, event.origin.depth_km)
+    assert event.magnitudes[0].value == pytest.approx(2 + 0.1 * straight_km, abs=0.02)
