@@ -9,9 +9,9 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks.archive import make_archive, show
 from playwright.sync_api import Browser, Page
 
+from benchmarks.archive import make_archive, show
 from rst_client.archive import Archive
 from tests.support.browser import chromium, drawn, tab, viewing
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rste.block import Block, Quality, join, matches, site_of
-from tests.support.archive import at, content, noise
+from tests.support.loop import at, content, noise
 
 
 @pytest.mark.parametrize("rate_hz", [0.1, 18.78, 100, 48_000])

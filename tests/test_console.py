@@ -32,7 +32,7 @@ from rste.task import cancel
 from rste.tasks.detector import Detector
 from rste.tasks.scope import Scope
 from tests.support import detection
-from tests.support.archive import CHANNELS, at, bench, noise
+from tests.support.loop import CHANNELS, at, bench, noise
 from tests.support.stations import ENVIRONMENT, PASSWORD, live_station, rst, until
 from tests.support.wires import slowline
 

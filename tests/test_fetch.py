@@ -8,7 +8,7 @@ from rste.errors import RsteError
 from rste.formats import mseed
 from rste.fs import DiskFileSystem, slices
 from rste.fs.loop import LoopStore
-from tests.support.archive import content, noise
+from tests.support.loop import content, noise
 from tests.support.stations import live_station, make_folder, rst
 from tests.support.wires import slowline
 

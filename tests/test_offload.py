@@ -6,7 +6,7 @@ from rste.errors import RsteError
 from rste.fs import DiskFileSystem, RamFileSystem
 from rste.fs.loop import LoopStore
 from rste.fs.offload import Offload, paths_to_copy
-from tests.support.archive import content, noise
+from tests.support.loop import content, noise
 from tests.support.outside import program
 from tests.support.stations import live_station, make_folder, rste, run, until
 

@@ -14,7 +14,7 @@ from rste.terminal import Program, commands_in
         "Watching a station": "status digest console health log triggers loop metadata space help",
         "Changing a station": "push config try trial password start stop restart trigger record "
         "calibrate calibrations",
-        "Looking at events": "events export compare",
+        "Looking at events": "view events plot export compare",
         "Running a network": "stations serve centre join monitor",
     },
     context_settings={"help_option_names": ["-h", "--help"]},

@@ -63,7 +63,7 @@ def tables(entries: list[dict[str, Any]]) -> str:
 
 def _rows(channels: dict[str, Readings]) -> list[list[str]]:
     return [
-        [channel, *("-" if readings[key] is None else f"{readings[key]:g}" for key in _COLUMNS)]
+        [channel, *("-" if readings[key] is None else f"{readings[key]:.10g}" for key in _COLUMNS)]
         for channel, readings in channels.items()
     ]
 

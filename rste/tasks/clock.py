@@ -30,7 +30,7 @@ _CHECK_S = 1
 _CHRONY_S = 60
 _SAVE_S = 3600
 _READ_BYTES = 65536
-_STATE = "state/clock.json"
+_STATE = "private/clock.json"
 _PULSE_UNCERTAINTY_S = 1e-5
 _SENTENCE_DELAY_S = 0.5  # give or take as much: a sentence comes within the second that it names
 

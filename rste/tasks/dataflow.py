@@ -26,7 +26,7 @@ from rste.sources.device import Device
 from rste.task import Context, Task, cancel, handler
 from rste.times import to_iso, to_ns
 
-_RESUME = "state/resume.json"
+_RESUME = "private/resume.json"
 _SAVE_S = 300
 
 

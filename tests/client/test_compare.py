@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from rst_client.cli import main
 from rste.formats import mseed
-from tests.support.archive import noise
+from tests.support.loop import noise
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from rste.block import Block, Quality, join
 from rste.config import ConfigError, parse
 from rste.dataflow.derive import Deriver
 from rste.formats import mseed
-from tests.support.archive import at, noise
 from tests.support.devices import acquiring, archived, recording
+from tests.support.loop import at, noise
 
 MERGE = """
 [[dataflow.merge]]

@@ -5,7 +5,7 @@ import pytest
 
 from rste.block import Block, Quality, join
 from rste.dsp.decimate import Decimator
-from tests.support.archive import at, noise
+from tests.support.loop import at, noise
 
 
 def decimated(block, factor, kind, step=10**9):

@@ -10,7 +10,7 @@ from rste.dsp.seismometer import Seismometer
 from rste.dsp.transfer import compare
 from rste.errors import RsteError
 from rste.formats import mseed
-from tests.support.archive import at, noise
+from tests.support.loop import at, noise
 from tests.support.outside import shared
 
 

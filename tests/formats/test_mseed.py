@@ -12,8 +12,8 @@ from obspy.io.mseed.util import get_flags
 from rste.block import Block, Quality
 from rste.formats import mseed
 from rste.times import from_iso
-from tests.support.archive import at, content, noise
 from tests.support.fuzz import damaged, quick
+from tests.support.loop import at, content, noise
 from tests.support.outside import shared
 
 

@@ -10,7 +10,7 @@ from obspy.clients.filesystem.sds import Client
 
 from rste.fs import DiskFileSystem, RamFileSystem
 from rste.fs.loop import LoopStore
-from tests.support.archive import at, content, noise
+from tests.support.loop import at, content, noise
 
 DAY_S = 86400
 Z = ("XX.RSTE.00.HHZ",)

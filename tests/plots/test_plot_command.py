@@ -9,7 +9,7 @@ from rst_client.cli import main
 from rst_client.cli.plot import VIEW_NAMES
 from rst_client.plots.views import VIEWS
 from rste.formats.report import Pick
-from tests.support.stored import simulated
+from tests.support.archives import simulated
 
 
 def rst(*arguments, status=0):

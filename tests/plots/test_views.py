@@ -18,7 +18,7 @@ from rste.errors import RsteError
 from rste.formats.report import Ellipse, GridOrigin, Origin
 from rste.sensors import Response, Sensor
 from rste.times import to_ns
-from tests.support.stored import START_NS, simulated
+from tests.support.archives import START_NS, simulated
 
 CHANNEL = "XX.A..HHZ"
 

@@ -17,8 +17,8 @@ from rste.mailbox import Bus
 from rste.replay import replay
 from rste.sources.file import FileSource
 from rste.task import Context
-from tests.support.archive import content, noise
 from tests.support.devices import acquiring, archived, recording, records_of
+from tests.support.loop import content, noise
 from tests.support.outside import shared
 
 

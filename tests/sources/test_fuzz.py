@@ -12,9 +12,9 @@ from rste.formats import mseed
 from rste.sources.seedlink import SeedLink
 from rste.sources.serial import SerialAscii
 from rste.sources.shake import Shake, _Receiver
-from tests.support.archive import noise
 from tests.support.devices import Collector
 from tests.support.fuzz import damaged, quick
+from tests.support.loop import noise
 
 RECORD = mseed.encode([noise(0, 1, ["XX.RSTE.00.HHZ"])])
 

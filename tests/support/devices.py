@@ -20,7 +20,7 @@ from rste.sources.timebase import Timebase
 from rste.task import Task, handler
 from rste.tasks.dataflow import Dataflow
 from rste.tasks.loop import DiskLoop
-from tests.support.archive import bench
+from tests.support.loop import bench
 from tests.support.outside import shared
 from tests.support.stations import until
 

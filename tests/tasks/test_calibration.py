@@ -22,7 +22,7 @@ from rste.task import Task, handler
 from rste.tasks.calibration import Calibration
 from rste.times import to_ns
 from rste.users import Role, User
-from tests.support.archive import at, bench, noise
+from tests.support.loop import at, bench, noise
 from tests.support.stations import live_station, until
 
 SIM = '[sources.main]\nurl = "sim"\n'

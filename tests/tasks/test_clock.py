@@ -11,9 +11,9 @@ from rste.block import Quality
 from rste.messages.clock import GetClock
 from rste.tasks.clock import Clock
 from rste.times import NS_PER_S, to_iso, to_ns
-from tests.support.archive import bench
 from tests.support.clocks import BoxClock, rmc, sentence, tracking
 from tests.support.devices import SerialStandIn, acquiring, archived, arrive_at, counts
+from tests.support.loop import bench
 from tests.support.outside import shared
 from tests.support.stations import live_station, until
 

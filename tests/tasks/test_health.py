@@ -14,7 +14,7 @@ from rste.health import alarms
 from rste.health.box import read_box
 from rste.health.channels import Channels
 from rste.tasks.health import Health
-from tests.support.archive import CHANNELS, at, bench, noise
+from tests.support.loop import CHANNELS, at, bench, noise
 from tests.support.outside import shared
 from tests.support.stations import until
 

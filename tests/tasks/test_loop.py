@@ -6,7 +6,7 @@ from rste.fs import DiskFileSystem, RamFileSystem
 from rste.fs.loop import LoopStore
 from rste.messages.archive import GetLoopSpan, ReadLoop
 from rste.messages.samples import StraySamples, StreamBreak
-from tests.support.archive import CHANNELS, at, bench, content, noise
+from tests.support.loop import CHANNELS, at, bench, content, noise
 from tests.support.stations import until
 
 EVER = ReadLoop(0, 2**62)

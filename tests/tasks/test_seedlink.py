@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import obspy
 import pytest
+from hypothesis import given
 from obspy.clients.seedlink.basic_client import Client
 
 from rste.block import join
@@ -18,7 +19,8 @@ from rste.seedlink import ring
 from rste.seedlink.handshake import Handshake
 from rste.tasks.loop import DiskLoop
 from rste.tasks.seedlink import SeedLinkServer
-from tests.support.archive import at, bench, content, noise
+from tests.support.fuzz import damaged, quick
+from tests.support.loop import at, bench, content, noise
 from tests.support.stations import free_port, run, until
 
 MIDNIGHT = obspy.UTCDateTime(2026, 3, 4)
@@ -228,6 +230,14 @@ def test_selectors(selectors, wanted):
 )
 def test_a_wrong_command_is_refused(line):
     assert Handshake({"XX.RSTE"}, "").answer(line.split()) == "ERROR\r\n"
+
+
+@quick
+@given(damaged(b"STATION RSTE XX\nSELECT 00HH?.D\nTIME 2026,3,4,0,0,0 2026,3,5,0,0,0\nDATA 1F"))
+def test_any_command_is_taken_or_refused(lines):
+    handshake = Handshake({"XX.RSTE"}, "")
+    for words in filter(None, map(str.split, lines.decode(errors="replace").splitlines())):
+        assert handshake.answer(words) in ("OK\r\n", "ERROR\r\n", "")
 
 
 async def greeting(port, line=b"HELLO\r"):

@@ -18,7 +18,7 @@ from rste.errors import RsteError
 from rste.formats import mseed
 from rste.messages.samples import Samples, StreamBreak
 from rste.tasks.spectra import Spectra
-from tests.support.archive import CHANNELS, at, bench, noise
+from tests.support.loop import CHANNELS, at, bench, noise
 from tests.support.outside import shared
 from tests.support.stations import PASSWORD, live_station
 

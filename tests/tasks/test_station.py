@@ -1,6 +1,5 @@
 """The tasks together, on the simulator."""
 
-
 import obspy
 import pytest
 

@@ -14,9 +14,9 @@ from rste.block import Block
 from rste.formats import spectra
 from rste.fs.spectra import name_of
 from rste.times import from_iso
+from tests.support.archives import START_NS, alpine, simulated, store
 from tests.support.browser import chromium, drawn, tab, viewing
 from tests.support.stations import ENVIRONMENT, free_port, make_folder
-from tests.support.stored import START_NS, alpine, simulated, store
 
 
 @pytest.fixture(scope="module")

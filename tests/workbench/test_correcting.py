@@ -7,7 +7,7 @@ from obspy.geodetics import gps2dist_azimuth
 from rste.block import Block
 from rste.formats import sensorlist
 from rste.sensors import Response, Sensor
-from tests.support.stored import START_NS, simulated, store
+from tests.support.archives import START_NS, simulated, store
 
 
 def onsets(shown, site):

@@ -10,7 +10,7 @@ from rst_client.workbench.server import serving
 from rste.errors import RsteError
 from rste.formats import bulletin, preview
 from rste.formats.report import Report
-from tests.support.stored import simulated
+from tests.support.archives import simulated
 
 
 @pytest.mark.parametrize(
