@@ -3,6 +3,11 @@
 python benchmarks/station.py [DAY.mseed]      a day of one channel, to time `rste replay`
 """
 
+# ruff: noqa: E402
+from rste import process
+
+process.prepare()  # as `rste run` does, before NumPy is imported
+
 import asyncio
 import os
 import resource
@@ -31,7 +36,8 @@ from rste.times import from_iso
 
 DAY = Path(__file__).parents[2] / "shared/data/continuous/YA.UV10.00.HHZ.2010-09-01.mseed"
 # Channels, samples a second, seconds a packet.
-CASES = ((128, 200, 1), (1280, 200, 1), (8, 2500, 1), (128, 200, 0.25), (8, 2500, 0.25))
+CASES = ((128, 200, 1), (1280, 200, 1), (8, 2500, 1), (128, 200, 0.5), (8, 2500, 0.5))
+RUNS = 3
 DURATION_S = 300  # with one earthquake, which every channel records
 PEER_PACKETS, PEER_BUFFER_S = 8, 30
 
@@ -120,10 +126,11 @@ def main() -> None:
     for channels, rate_hz, packet_s in CASES:
         packets = make_packets(channels, rate_hz, packet_s)
         with tempfile.TemporaryDirectory() as name:
-            path = Path(name)
-            cpu_s, clock_s = asyncio.run(run_station(packets, path))
-            events = len(list(path.glob("events/*.json")))
-            loop_mb = sum(f.stat().st_size for f in path.glob("loop/**/*") if f.is_file()) / 1e6
+            paths = [Path(name) / str(run) for run in range(RUNS)]
+            times_s = [asyncio.run(run_station(packets, path)) for path in paths]
+            cpu_s, clock_s = np.median(times_s, axis=0)
+            events = len(list(paths[0].glob("events/*.json")))
+            loop_mb = sum(f.stat().st_size for f in paths[0].glob("loop/*/*/*/*/*")) / 1e6
         row = [channels, rate_hz, packet_s, round(DURATION_S / cpu_s), round(DURATION_S / clock_s)]
         row += [round(cpu_s * 1e9 / (channels * rate_hz * DURATION_S)), events, round(loop_mb, 1)]
         print(f"| {' | '.join(map(str, row))} | {obspy_speed(packets):.3g} |", flush=True)

@@ -6,8 +6,9 @@ import os
 import sys
 from contextlib import suppress
 
-_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8  # from glibc's malloc.h
-_LARGE_BYTES = 128 * 1024
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
+# With less, every block of a large array gets fresh pages, which costs a third of the speed.
+_LARGE_BYTES, _SPARE_BYTES = 1 << 20, 2 << 20
 _TURN_S = 0.001
 
 
@@ -22,6 +23,7 @@ def prepare() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_ARENA_MAX, 1)
         mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, _SPARE_BYTES)
 
 
 def settle() -> None:

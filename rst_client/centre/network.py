@@ -1,6 +1,7 @@
 """Network events: the reports of several stations on one earthquake, joined. Calls block."""
 
 import logging
+import textwrap
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -99,7 +100,7 @@ def summary(report: Report) -> str:
         words.append(f"at {origin.latitude:.3f}, {origin.longitude:.3f}, {origin.depth_km:.1f} km")
     elif grid := report.grid_origin:
         words.append(f"at x {grid.x_m:.0f}, y {grid.y_m:.0f}, z {grid.z_m:.0f} m")
-    return "  ".join(words + report.notes)
+    return "  ".join(words + [textwrap.shorten(note, 100) for note in report.notes])
 
 
 def _path(event_id: str) -> str:

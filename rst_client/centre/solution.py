@@ -40,7 +40,7 @@ def combine(event_id: str, members: Sequence[Member], settings: AnalysisSettings
         location = _locate(picks, sites, settings)
         key = "origin" if isinstance(location.origin, Origin) else "grid_origin"
         found = {"picks": location.picks, key: location.origin}
-        found["notes"] = [f"{p.phase} on {p.channel} does not fit" for p in location.unused]
+        found["notes"] = location.notes()
         sizes = magnitudes(sites, location.origin, settings)
     except RsteError as error:
         found["notes"] = [f"not located: {error}"]

@@ -9,7 +9,7 @@ from scipy import signal
 from rst_client.plots.choices import Choices
 from rst_client.plots.event import AMPLITUDE, Event
 from rst_client.plots.samples import counts_per_nm, filtered, sections
-from rste.analysis.locate import choose_directions, locate
+from rste.analysis.locate import UNUSED_NOTE, choose_directions, locate
 from rste.analysis.onsets import significant
 from rste.analysis.size import magnitudes
 from rste.block import Block, site_of
@@ -18,8 +18,7 @@ from rste.errors import RsteError
 from rste.formats.report import Origin, Pick, Place, Report, Site
 
 _STALE = "The onsets have changed since the event was located."
-_UNUSED = "Left out of the location, since they do not fit: "
-_OUTDATED_NOTES = (_STALE, _UNUSED, "no location", "not located")
+_OUTDATED_NOTES = (_STALE, UNUSED_NOTE, "no location", "not located")
 _KM_PER_S_P_SECOND = 8  # roughly; it only tells whether a wave is plane across an array
 _LEAST_FILTER_GAIN = 0.25  # below it, undoing the filter is guesswork
 _RIPPLE = 0.2  # of the nearby range; a smaller wiggle does not end a swing
@@ -99,8 +98,7 @@ def relocated(event: Event) -> Report:
     except RsteError as error:
         raise RsteError(f"the event cannot be located: {error}") from None
     notes = [note for note in report.notes if not note.startswith(_OUTDATED_NOTES)]
-    if found.unused:
-        notes.append(_UNUSED + ", ".join(f"{p.phase} on {p.channel}" for p in found.unused))
+    notes += found.notes()
     key = "origin" if isinstance(found.origin, Origin) else "grid_origin"
     changes = {"origin": None, "grid_origin": None, key: found.origin}
     sizes = magnitudes(sites, found.origin, event.settings) or report.magnitudes

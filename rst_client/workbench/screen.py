@@ -94,9 +94,10 @@ def _axis(axis: Axis, scale: float) -> Json:
         "ticks": "outside",
         "ticklen": 3,
         "exponentformat": "power",
+        "minexponent": 7,
     }
     if axis.scale == "log":
-        settings["minorloglabels"] = "complete"
+        settings |= {"minorloglabels": "complete", "tickformat": "~g"}
     if axis.span:
         span = np.log10(axis.span) if axis.scale == "log" else np.multiply(axis.span, scale)
         settings["range"] = span.tolist()

@@ -24,12 +24,18 @@ _PLANE_BEYOND_APERTURES = 2
 _SIGMAS = 2.146  # that hold 90 % in two dimensions
 _SLOWNESS_BIAS_S_KM = 0.004  # from the rock under an array that has no corrections
 
+UNUSED_NOTE = "left out of the location, since they do not fit: "
+
 
 @dataclass(frozen=True)
 class Location:
     origin: Origin | GridOrigin
     picks: list[Pick]  # as given, with the residual of each that has a place
     unused: list[Pick]  # those of them that do not fit the others
+
+    def notes(self) -> list[str]:
+        names = ", ".join(f"{pick.phase} on {pick.channel}" for pick in self.unused)
+        return [UNUSED_NOTE + names] if names else []
 
 
 def locate(

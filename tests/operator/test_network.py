@@ -98,7 +98,7 @@ def test_joining_anew_takes_corrected_picks_and_keeps_the_events_own_correction(
     good = felt("XX.D")
     late = good.model_copy(update={"picks": [felt("XX.D", origin_s=3).picks[0], good.picks[1]]})
     (event,) = arrive(tmp_path, felt("XX.A"), felt("XX.B"), felt("XX.C"), late)
-    assert event.notes == ["P on XX.D..HHZ does not fit"]
+    assert event.notes == ["left out of the location, since they do not fit: P on XX.D..HHZ"]
     archive = Archive(tmp_path)
     archive.correct(good)
     archive.correct(event.model_copy(update={"event_class": "blast"}))
