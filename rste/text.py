@@ -25,10 +25,19 @@ def _decode(data: bytes) -> str:
     if data.count(0) > len(data) // 4:
         little_endian = data[1::2].count(0) > data[::2].count(0)
         return data.decode("utf-16-le" if little_endian else "utf-16-be", "replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    if _is_utf8(data):
+        return data.decode()
+    lines = data.splitlines(keepends=True)  # an old editor may have added to a UTF-8 file
+    return "".join(one.decode("utf-8" if _is_utf8(one) else "cp1252", "replace") for one in lines)
+
+
+def _is_utf8(data: bytes) -> bool:
+    return data.isascii() or data.decode(errors="ignore").encode() == data
+
+
+def is_misread(line: bytes) -> bool:
+    """Whether a line is neither UTF-8 nor Western, which has no three accents in a row."""
+    return not _is_utf8(line) and bool(re.search(rb"[\x80-\xff]{3}|\xc3[\xa0-\xbf]", line))
 
 
 def printable(text: str) -> str:

@@ -13,7 +13,7 @@ from rst_client.plots.traces import onset_marks, stack, with_marks
 from rste.analysis.sites import SiteRecord
 from rste.dsp import earth
 from rste.dsp.filters import Floats
-from rste.dsp.polarization import polarization, to_zrt
+from rste.dsp.polarization import polarization, to_lqt, to_zrt
 from rste.errors import RsteError
 from rste.sensors import Sensor
 
@@ -37,15 +37,15 @@ def motion(event: Event, choices: Choices) -> Chart:
         back_azimuth_deg, basis = choices.back_azimuth_deg % 360, "your choice"
     elif turned is not None and (known := _direction(event, record.sensors[0])):
         back_azimuth_deg, basis = known
-    zrt = to_zrt(zne, back_azimuth_deg)
-    names = (f"{channels[0][:-1]}{component}" for component in "ZRT")
-    rows = {name: [(times_s, row)] for name, row in zip(names, zrt, strict=True)}
+    ray = to_lqt(zne, back_azimuth_deg, found.incidence_deg)
+    rotated = zip("ZRTLQ", (*to_zrt(zne, back_azimuth_deg), *ray[:2]), strict=True)
+    rows = {f"{channels[0][:-1]}{component}": [(times_s, row)] for component, row in rotated}
     # From before P to well after S.
     ends_s = [*window_s, *(event.seconds(pick.time) for pick in event.onsets(channels[0]))]
     margin_s = max(max(ends_s) - min(ends_s), 5 * usual_s)
     shown_s = max(min(ends_s) - margin_s / 2, times_s[0]), min(max(ends_s) + margin_s, times_s[-1])
     traces = stack(event, rows, shown_s, one_scale=True)
-    traces = with_marks(traces, [Shade(window_s), *onset_marks(event, channels[0], 3)])
+    traces = with_marks(traces, [Shade(window_s), *onset_marks(event, channels[0], len(rows))])
     window = window - window.mean(axis=1, keepdims=True)
     (_, north, east), (up, radial, transverse) = window, to_zrt(window, back_azimuth_deg)
     reach = 1.1 * float(np.linalg.norm(window, axis=0).max()) or 1
@@ -60,11 +60,11 @@ def motion(event: Event, choices: Choices) -> Chart:
         f"{choices.filter_name}; counts. Turned to a back-azimuth of {back_azimuth_deg:.0f}° "
         f"(dashed), from {basis}. The motion from {describe_span(window_s)} starts at the dot; as "
         f"a P wave it gives {found.back_azimuth_deg:.0f}°, incidence {found.incidence_deg:.0f}°, "
-        f"rectilinearity {found.rectilinearity:.2f}."
+        f"rectilinearity {found.rectilinearity:.2f}. L and Q are turned to that incidence."
     )
     if turned is None:
         caption += " The sensor's directions are unknown: north stands for its first horizontal."
-    return Chart([Row([traces], 3), Row(paths, 3.4)], caption, window_s)
+    return Chart([Row([traces], 3.6), Row(paths, 3.4)], caption, window_s)
 
 
 def _three_components(event: Event, choices: Choices) -> SiteRecord:

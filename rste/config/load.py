@@ -26,7 +26,7 @@ class ConfigError(RsteError):
 
 
 def load(path: Path) -> Config:
-    return parse(read(path), str(path))
+    return parse_file(read(path), str(path))
 
 
 def read(path: Path) -> str:
@@ -37,12 +37,26 @@ def read(path: Path) -> str:
 def decode(data: bytes, name: str) -> str:
     if len(data) > MAX_CONFIG_BYTES:
         raise ConfigError(f"{name}: a config may hold at most {text.size(MAX_CONFIG_BYTES)}")
+    for number, line in enumerate([] if 0 in data else data.splitlines(), 1):
+        if text.is_misread(line.partition(b"#")[0]):
+            raise ConfigError(f"{name}, line {number}: its code page is unknown; save it as UTF-8")
     return text.decode(data)
 
 
 def parse(source: str, name: str) -> Config:
     """Check a whole config."""
     return check(build(Config, parse_toml(source, name), source, name), source, name)
+
+
+def parse_file(source: str, name: str) -> Config:
+    require_settings(source, name)
+    return parse(source, name)
+
+
+def require_settings(source: str, name: str) -> None:
+    """An empty file is a failed copy, and its defaults would take a station off the line."""
+    if not parse_toml(source, name):
+        raise ConfigError(f"{name} holds no settings")
 
 
 def parse_toml(source: str, name: str) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from rste.config.load import (
     dotted,
     locate,
     parse_toml,
+    require_settings,
     sections,
 )
 from rste.config.schema import Config
@@ -35,8 +36,7 @@ def merge(
 
     Elsewhere than on the box, the checks that would read the box's files are left out.
     """
-    if not parse_toml(source, name):
-        raise ConfigError(f"{name} holds no settings")
+    require_settings(source, name)
     try:
         document, old = tomlkit.parse(source), tomlkit.parse(running_source)
     except TOMLKitError as error:

@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
-from rste.config import Config, ConfigError, parse
-from rste.config.load import decode, parse_toml
+from rste.config import Config
+from rste.config.load import decode, parse_file
 from rste.errors import RsteError, describe
 from rste.fs.base import FileSystem
 from rste.times import to_iso
@@ -75,7 +75,7 @@ class ConfigStore:
         except (RsteError, OSError):  # a lost history is no reason to stay down
             self._save(history := History())
         try:
-            config = _parse(source := self._on_the_box(), RUNNING)
+            config = parse_file(source := self._on_the_box(), RUNNING)
         except (RsteError, OSError) as error:
             return self._start_without(error)
         if self._is_edited():
@@ -106,7 +106,7 @@ class ConfigStore:
 
     def fall_back(self, reason: str) -> Config:
         history = self.history()
-        config = _parse(source := self.source(history.last_good), _path(history.last_good))
+        config = parse_file(source := self.source(history.last_good), _path(history.last_good))
         notice = f"config {history.versions[-1].number} was undone: {reason}"
         self._keep_edit()
         self._fs.write(RUNNING, source.encode())
@@ -118,7 +118,7 @@ class ConfigStore:
         if not (history := self.history()).versions:
             raise error
         try:
-            config = _parse(source := self.source(history.last_good), RUNNING)
+            config = parse_file(source := self.source(history.last_good), RUNNING)
         except (RsteError, OSError):
             raise error from None
         notice = f"{RUNNING} is refused, so the last good config runs: {describe(error)}"
@@ -159,12 +159,6 @@ class ConfigStore:
 
     def _save(self, history: History) -> None:
         self._fs.write_state(_HISTORY, asdict(history))
-
-
-def _parse(source: str, name: str) -> Config:
-    if not parse_toml(source, name):  # its defaults would take the station off the line
-        raise ConfigError(f"{name} holds no settings")
-    return parse(source, name)
 
 
 def _path(number: int) -> str:

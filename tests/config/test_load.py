@@ -27,6 +27,15 @@ def test_a_config_loads_however_it_was_saved(tmp_path, encoding):
     assert load(tmp_path / "a.toml") == parse(CLEAN, "clean")
 
 
+@pytest.mark.parametrize("encoding", ["cp1251", "gbk", "cp932"])
+def test_another_code_page_passes_in_a_comment_and_is_refused_in_a_value(tmp_path, encoding):
+    (path := tmp_path / "a.toml").write_bytes(CLEAN.encode() + "\n# ГОРА\n".encode(encoding))
+    assert load(path) == parse(CLEAN, "clean")
+    path.write_bytes('[station]\ndescription = "Вершина ГОРА"'.encode(encoding))
+    with pytest.raises(ConfigError, match=r"line 2: .* save it as UTF-8"):
+        load(path)
+
+
 @pytest.mark.parametrize(
     ("source", "message"),
     [
