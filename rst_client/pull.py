@@ -4,7 +4,8 @@ import asyncio
 import hashlib
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from rste.event_id import number_of, store_of, write_ranges
 from rste.formats import bulletin
 from rste.formats.bulletin import Bulletin
 from rste.fs import DiskFileSystem
+from rste.kermit.events import PeerError
 
 _EVENTS_PER_REQUEST = 50
 _LONGEST_HAVE_CHARACTERS = 6000
@@ -52,7 +54,7 @@ class Pull:
         await self._client.ask("bulletins", *_have(held), *confirming, *filters)
         if with_digest:
             self._tell(await self._client.reply())
-        offered = bulletin.decode(file.data) if (file := await self._client.attachment()) else []
+        offered = await self._bulletins()
         self.wanted = [one for one in offered if one.id not in held]
         self._unconfirmed = [one.id for one in offered if one.id in held and confirming]
         for one in self.wanted:
@@ -80,31 +82,62 @@ class Pull:
         saving = asyncio.create_task(asyncio.to_thread(self._inbox.add_bulletins, self.wanted))
         try:
             if self._tier == "preview":
-                await self._pull_previews()
+                await self._in_turn(self._bring_previews)
             elif self._tier == "waveform":
-                await self._pull_waveforms()
+                await self._in_turn(self._bring_waveforms)
+                for event_ids in _in_groups(self._unconfirmed):
+                    await self._confirm(event_ids)
         finally:
             await saving
             for event_id in self._inbox.in_lower_tiers():  # also those of a pull that was killed
                 self._inbox.tidy(event_id)
 
-    async def _pull_previews(self) -> None:
+    async def _in_turn(self, bring: Callable[[list[str]], Awaitable[None]]) -> None:
+        """An event that cannot be had holds up no other. One that was just pruned is no failure."""
+        failure = None
         for event_ids in self._requests():
+            with suppress(PeerError):
+                await bring(event_ids)
+                continue
             for event_id in event_ids:
-                await self._client.ask("preview", event_id)
-            for event_id in event_ids:
+                try:
+                    await bring([event_id])
+                except PeerError as error:
+                    self.wanted = [one for one in self.wanted if one.id != event_id]
+                    self._tell(f"{event_id} is left out: {error}")
+                    failure = error if await self._is_listed(event_id) else failure
+        if failure:
+            raise failure
+
+    async def _is_listed(self, event_id: str) -> bool:
+        await self._client.ask("bulletins", "--numbers", str(number_of(event_id)))
+        return any(one.id == event_id for one in await self._bulletins())
+
+    async def _bulletins(self) -> list[Bulletin]:
+        return bulletin.decode(file.data) if (file := await self._client.attachment()) else []
+
+    async def _bring_previews(self, event_ids: list[str]) -> None:
+        refusal = None
+        for event_id in event_ids:
+            await self._client.ask("preview", event_id)
+        for event_id in event_ids:
+            try:
                 if file := await self._client.attachment():
                     await asyncio.to_thread(self._inbox.add_preview, event_id, file.data)
+            except PeerError as error:  # the other replies are still to be read
+                refusal = error
+        if refusal:
+            raise refusal
 
-    async def _pull_waveforms(self) -> None:
-        for event_ids in self._requests():
-            names = [f"events/{one}{end}" for one in event_ids for end in (".mseed", ".json")]
+    async def _bring_waveforms(self, event_ids: list[str]) -> None:
+        def missing() -> list[str]:
+            return [one for one in event_ids if not self._inbox.is_whole(one)]
+
+        if names := [f"events/{one}{end}" for one in missing() for end in (".mseed", ".json")]:
             await self._client.download(names, in_thread(self._fs))
-            if missing := [one for one in event_ids if not self._inbox.is_whole(one)]:
-                raise RsteError(f"the station left out {missing[0]}")
-            await self._confirm(event_ids)
-        for event_ids in _in_groups(self._unconfirmed):
-            await self._confirm(event_ids)
+        if missing():
+            raise RsteError(f"the station left out {missing()[0]}")
+        await self._confirm(event_ids)
 
     async def _confirm(self, event_ids: list[str]) -> None:
         def receipt(event_id: str) -> str:

@@ -9,6 +9,7 @@ from campaign.network import FailedError, order, until
 
 _RATE_HZ = 50
 _DAY_S = 86400
+_TOLD_AT_ONCE = 4  # further troubles of a kind are summed up ten minutes later
 _STEPS_S = (-3600, 400 * _DAY_S, -3650 * _DAY_S, 1, 3250 * _DAY_S, -1, 3600, -60)
 
 
@@ -86,11 +87,13 @@ async def vanishing_ports(network, count):
 async def clock_steps(network, count):
     await network.command("record", "start")
     async with hardware.digitizer(network.root / "digitizer", _RATE_HZ):
-        for step_s in _STEPS_S[:count]:
+        for number, step_s in enumerate(_STEPS_S[:count], 1):
             await network.new_events()
             order(network.station, "step", step_s)
             await network.at_centre(await network.new_events(3))
-            if "clock x" not in await network.command("digest"):
+            if (await network.status())["time"]["steps"] != number:
+                raise FailedError(f"a step of {step_s} s has gone unnoticed")
+            if number <= _TOLD_AT_ONCE and "clock x" not in await network.command("digest"):
                 raise FailedError(f"the digest does not tell of a step of {step_s} s")
             network.counts["clock steps"] += 1
 

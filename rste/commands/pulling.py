@@ -97,7 +97,9 @@ async def delivered(call: Call, receipts: tuple[str, ...]) -> str:
 
     def confirm(receipt: str, storage: Storage) -> str:
         event_id, _, digest = receipt.partition(":")
-        ours = hashlib.sha256(storage.events.waveform(storage.events.get(event_id).id)).hexdigest()
+        if event_id not in storage.events:  # pruned since it was sent
+            return ""
+        ours = hashlib.sha256(storage.events.waveform(event_id)).hexdigest()
         if len(digest) < 16 or not ours.startswith(digest):
             return event_id
         if call.user.role == Role.OPERATOR:

@@ -86,8 +86,11 @@ class EventStore:
         """The complete events, by number."""
         return sorted(self._index().values(), key=lambda event: event.number)
 
+    def __contains__(self, event_id: str) -> bool:
+        return event_id in self._index()
+
     def get(self, event_id: str) -> Event:
-        if event_id not in self._index():
+        if event_id not in self:
             raise RsteError(f"there is no event {event_id}")
         return self._index()[event_id]
 

@@ -80,6 +80,8 @@ class Listener:
         async def call() -> None:
             try:
                 await self._answer(link)
+            except (RsteError, OSError) as error:
+                log.error("%s: a call is dropped: %s", self.address, describe(error))
             finally:
                 await link.close()
 

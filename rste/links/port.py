@@ -39,9 +39,12 @@ class Port(Link):
 
 
 class _Transport(SerialTransport):
-    """The library's own spins, and so stops the station, once the port's buffer is full."""
+    def _fatal_error(self, exc: BaseException, message: str = "") -> None:
+        """Without the library's traceback: the reader gets the error, and tells of it."""
+        self._abort(exc)
 
     def _write_data(self, data: bytes | bytearray | memoryview) -> None:
+        """The library's own spins, and so stops the station, once the port's buffer is full."""
         self._remove_writer()
         if os.name == "posix" and not select.select([], [self._serial], [], 0)[1]:
             self._write_buffer.append(data)

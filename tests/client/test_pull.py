@@ -128,3 +128,16 @@ async def test_the_digest_tells_each_thing_once(live):
 
 def test_every_command_that_rst_passes_on_exists():
     assert set(HELP) <= {name.split()[0] for name in COMMANDS}
+
+
+@pytest.mark.parametrize(("tier", "folder"), [("waveform", ""), ("preview", "previews")])
+async def test_an_event_that_is_pruned_during_a_pull_holds_up_no_other(tmp_path, tier, folder):
+    first, gone, last = add_events(make_folder(tmp_path / "s"), [3, 2, 1])
+    async with live_station(tmp_path / "s") as live, dial(live.url) as client:
+        pull = Pull(client, tmp_path / "to", tier, (told := []).append)
+        await pull.choose([])
+        await live.command(f"delete --force events/{gone}.mseed")
+        await pull.run()
+    assert {path.stem for path in (tmp_path / "to" / folder).glob("*.mseed")} == {first, last}
+    assert [one.id for one in pull.wanted] == [first, last]
+    assert told[-1].startswith(f"{gone} is left out")

@@ -1,5 +1,7 @@
 import random
 
+import pytest
+
 from rste.links.address import Address
 from rste.links.port import open_port
 from tests.support.stations import until
@@ -16,4 +18,15 @@ async def test_a_full_port_holds_up_nothing_and_loses_nothing(caplog):
     await until(lambda: heard == b"".join(pieces))
     await port.close()
     pty.close()
+    assert not caplog.records
+
+
+async def test_writing_to_an_unplugged_port_is_an_error_and_no_traceback(caplog):
+    pty = Pty()
+    port = await open_port(Address.parse(f"serial://{pty.path}"))
+    pty.close()
+    port.write(b"x")
+    with pytest.raises(OSError):
+        await port.read()
+    await port.close()
     assert not caplog.records
