@@ -108,9 +108,14 @@ class Client:
     async def upload(self, files: Iterable[tuple[str, BinaryIO]]) -> None:
         """Returns once the files are queued. They are safe when `reply` has returned."""
         await self.prove()
-        for name, file in files:
-            await send_file(self.talk, name, file)
-        await self.talk.send(Done())
+        try:
+            for name, file in files:
+                await send_file(self.talk, name, file)
+            await self.talk.send(Done())
+        except PeerError:
+            if self.talk.extended:  # the other end discards all that comes, up to this
+                self.talk.driver.send_at_once(Done())
+            raise
 
     async def log_in(self, link: Link, address: Address, credentials: Credentials) -> None:
         self.address, self.credentials = address, credentials

@@ -1,4 +1,5 @@
 import asyncio
+import os
 from contextlib import AsyncExitStack
 
 import pytest
@@ -74,6 +75,7 @@ async def test_a_read_only_user_gets_but_does_not_put(tmp_path):
         Users(live.context.fs).add("guest", Role.READ_ONLY, "visiting")
         async with dial(live.url, "guest", "visiting") as client:
             (config,) = await client.get("config/*", tmp_path)
+            config.write_bytes(os.urandom(3_000_000))  # refused while it is still being sent
             with pytest.raises(RsteError, match="read-only"):
                 await client.put(config)
             assert await client.command("dir", "files") == "no files"
