@@ -40,6 +40,7 @@ class Pull:
         self._client, self._tier, self._tell = client, tier, tell
         self._fs = DiskFileSystem(folder)
         self._inbox = Inbox(self._fs)
+        self.digest = ""
         self.wanted: list[Bulletin] = []
         self._unconfirmed: list[str] = []
 
@@ -53,7 +54,8 @@ class Pull:
             await self._client.ask("digest")
         await self._client.ask("bulletins", *_have(held), *confirming, *filters)
         if with_digest:
-            self._tell(await self._client.reply())
+            self.digest = await self._client.reply()
+            self._tell(self.digest)
         offered = await self._bulletins()
         self.wanted = [one for one in offered if one.id not in held]
         self._unconfirmed = [one.id for one in offered if one.id in held and confirming]

@@ -16,26 +16,35 @@ _ANSWER_S = 20.0  # on a serial line, where a wrong speed gets no refusal
 
 
 async def push(
-    station: str,
-    file: Path,
-    tell: Callable[[str], None],
-    *,
-    password: str | None = None,
-    unattended: bool = False,
+    station: str, file: Path, tell: Callable[[str], None], *, password: str | None = None
 ) -> None:
-    async with call(station, password=password, unattended=unattended) as client:
-        await client.put(file)
-        tell(answer := await client.command("config", "activate", "--", file.name))
-        if "`config confirm`" not in answer:
-            return None
-        listen = _listeners(await client.command("config"))
+    async with call(station, password=password) as client:
+        tell(answer := await activate(client, file))
+        if not awaits_operator(answer):
+            return
+        source = await client.command("config")
+    await confirm(client, source, tell)
+
+
+async def activate(client: Station, file: Path) -> str:
+    await client.put(file)
+    return await client.command("config", "activate", "--", file.name)
+
+
+def awaits_operator(answer: str) -> bool:
+    return "`config confirm`" in answer
+
+
+async def confirm(client: Station, source: str, tell: Callable[[str], None]) -> None:
+    """`client` is the call that activated the config `source`, and has ended."""
+    listen = _listeners(source)
     tell("calling again to confirm it")
     failure = RsteError("no line is left that this end can call")
     for round_ in range(_ROUNDS):
         await asyncio.sleep(_PAUSE_S * bool(round_))
         for address in _ways_back(client.address, listen):
             try:
-                answer = await _confirm(address, client)
+                answer = await _confirm_on(address, client)
             except RsteError as error:
                 failure = error
             else:
@@ -45,7 +54,7 @@ async def push(
     )
 
 
-async def _confirm(address: Address, earlier: Station) -> str:
+async def _confirm_on(address: Address, earlier: Station) -> str:
     try:
         async with (
             asyncio.timeout(_ANSWER_S if address.scheme == "serial" else None),

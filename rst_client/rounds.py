@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rst_client.archive import layout
+from rst_client.archive.layout import station_folder
 from rst_client.calling import Station, call, local_disk
-from rst_client.centre.orders import station_folder
 from rst_client.directory import Listing
 from rst_client.pull import Pull
 from rste import text
@@ -68,23 +68,21 @@ class Round:
         own: bool,
     ) -> None:
         started_s = time.monotonic()
-        told: list[str] = []  # the digest, then the bulletins
-        job = Pull(client, folder, self.tier, told.append)
+        job = Pull(client, folder, self.tier, tell)
         await job.choose(self.filters, with_digest=not self.dry_run)
-        for message in told:
-            tell(message)
-        what = text.count(len(job.wanted), "event" if self.tier == "waveform" else self.tier)
+        noun = "event" if self.tier == "waveform" else self.tier
         if self.dry_run:
             so_far_bytes = client.talk.driver.line_bytes
             cost = await job.estimate()
             size = text.size(so_far_bytes + cost.line_bytes)
+            what = text.count(len(job.wanted), noun)
             tell(f"Pulling {what} would take about {size} and {cost.seconds:.0f} s.")
             return
         disk = local_disk(folder)
         self.arrived_ns += [from_iso(bulletin.trigger_time) for bulletin in job.wanted]
         await job.run()
         if own:
-            await disk(lambda fs: fs.write(layout.DIGEST, f"{told[0]}\n".encode()))
+            await disk(lambda fs: fs.write(layout.DIGEST, f"{job.digest}\n".encode()))
         if listing.status if self.status is None else self.status:
             await client.ask("status", "--json")
             await client.ask("metadata", "--json")
@@ -92,5 +90,6 @@ class Round:
                 data = f"{await client.reply()}\n".encode()
                 await disk(lambda fs: fs.write(name, data))  # noqa: B023
         size, seconds = text.size(client.talk.driver.line_bytes), time.monotonic() - started_s
+        what = text.count(len(job.wanted), noun)
         pulled = f"Pulled {what} into {folder}: {size} in {seconds:.1f} s on the line."
         tell(pulled if job.wanted else "Nothing new.")

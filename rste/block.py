@@ -103,6 +103,10 @@ def matches(channel: str, patterns: Iterable[str]) -> bool:
     )
 
 
+def split_patterns(typed: str) -> tuple[str, ...]:
+    return tuple(typed.replace(",", " ").replace(";", " ").split()) or ("*",)
+
+
 def join(blocks: Iterable[Block]) -> list[Block]:
     """As few blocks as hold the same samples, times and flags. Give each channel in time order."""
     runs: list[list[Block]] = []

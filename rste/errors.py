@@ -5,6 +5,10 @@ class RsteError(Exception):
     """Something expected went wrong. The message names the cause and needs no traceback."""
 
 
+class NewerFormatError(RsteError):
+    """A later release wrote this file, so it must not be taken for damaged and replaced."""
+
+
 def describe(error: BaseException) -> str:
     """One line on what went wrong, without errno numbers."""
     if isinstance(error, BaseExceptionGroup):

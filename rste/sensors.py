@@ -20,7 +20,7 @@ _KINDS_BY_CODE: dict[str, Kind] = {
     "N": "acceleration",
     "G": "acceleration",
 }
-_DIRECTIONS_BY_CODE = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
+DIRECTIONS_BY_CODE = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 
 
 class Position(Protocol):
@@ -80,8 +80,8 @@ def describe_channel(sensors: Iterable[Sensor], channel: str, time_ns: int) -> S
     """What its code implies of a channel, then what each entry says; later entries win."""
     code = channel.rpartition(".")[2].upper()
     is_seed = len(code) == 3
-    component = code[-1:] if is_seed or code[-1:] in _DIRECTIONS_BY_CODE else code[:1]
-    azimuth_deg, dip_deg = _DIRECTIONS_BY_CODE.get(component, (None, None))
+    component = code[-1:] if is_seed or code[-1:] in DIRECTIONS_BY_CODE else code[:1]
+    azimuth_deg, dip_deg = DIRECTIONS_BY_CODE.get(component, (None, None))
     kind = _KINDS_BY_CODE.get(code[1], "other") if is_seed else "velocity"
     known = Sensor(channel, azimuth_deg=azimuth_deg, dip_deg=dip_deg, kind=kind)
     for sensor in sensors:

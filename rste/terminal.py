@@ -16,6 +16,14 @@ from rste.errors import RsteError, describe
 
 PASSWORD_VARIABLE = "RSTE_PASSWORD"
 
+channels_option = click.option(
+    "--channels",
+    multiple=True,
+    callback=lambda _context, _option, typed: ",".join(typed),
+    metavar="PATTERNS",
+    help="Only these, as HHZ,HHN or '*.00.HH?'.",
+)
+
 
 class Program(click.Group):
     """Turns an expected failure into plain lines on stderr and exit status 1."""

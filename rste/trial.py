@@ -67,7 +67,7 @@ class Trial:
         self._old, self._new = _Run(running), _Run(candidate)
         self._untried = [
             f"[{table}]"
-            for table in ("sources", "dataflow")
+            for table in ("sources", "dataflow", "analysis", "dispatcher")
             if getattr(running, table) != getattr(candidate, table)
         ]
         self._covered_s = 0.0

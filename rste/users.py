@@ -88,6 +88,8 @@ class Users:
             raise RsteError("these are not the keys of a password")
         self._entry(name).update(zip((f"proposed_{key}" for key in _KEYS), keys, strict=True))
         self._save()
+        if not self._fs.is_durable(_PATH):
+            raise RsteError("the disk fails, so a new password would not outlast a restart")
 
     def adopt_proposal(self, name: str) -> None:
         entry = self._entry(name)

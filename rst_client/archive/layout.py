@@ -33,6 +33,10 @@ NETWORK_ID = re.compile(r"network_[0-9]{8}T[0-9]{9}")
 REPORT_NAME = re.compile(rf"({EVENT_ID.pattern}|{NETWORK_ID.pattern})\.json")
 
 
+def station_folder(name: str) -> str:
+    return f"{STATIONS}/{name}"
+
+
 def inside(folder: str, *names: str) -> str:
     """A path below a folder, which may be the archive itself."""
     return "/".join(filter(None, (folder, *names)))

@@ -15,7 +15,7 @@ def saved_sensors(root: Path, folder: str) -> list[Sensor]:
     return [sensor for path in paths if path.exists() for sensor in read_sensors(path)]
 
 
-def sensors_of(report: Report, saved: list[Sensor]) -> list[Sensor]:
+def event_sensors(report: Report, saved: list[Sensor]) -> list[Sensor]:
     """One entry a channel. The places in the report stand in where nothing is saved."""
     keys, time_ns = set(Place.model_fields), from_iso(report.trigger_time)
     reported = [Sensor(f"{site.site}.*", **site.model_dump(include=keys)) for site in report.sites]

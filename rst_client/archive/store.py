@@ -113,9 +113,9 @@ class Archive:
         return self.sensors_in(entry.folder, self.read(entry))
 
     def sensors_in(self, folder: str, report: "Report") -> "list[Sensor]":
-        from rst_client.archive.metadata import sensors_of
+        from rst_client.archive.metadata import event_sensors
 
-        return sensors_of(report, self.station_sensors(folder))
+        return event_sensors(report, self.station_sensors(folder))
 
     def station_sensors(self, folder: str) -> "list[Sensor]":
         """A station's saved metadata, then the operator's. Its patterns hold for it alone."""

@@ -2,14 +2,11 @@
 
 import time
 
+from rst_client.archive.layout import station_folder
 from rste.calls.conversation import Attachment
 from rste.fs import FileSystem
 
 _RESULT = ".result"
-
-
-def station_folder(name: str) -> str:
-    return f"stations/{name}"
 
 
 class Orders:

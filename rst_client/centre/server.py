@@ -5,7 +5,8 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
-from rst_client.centre.orders import Orders, station_folder
+from rst_client.archive.layout import station_folder
+from rst_client.centre.orders import Orders
 from rst_client.centre.session import Audience, StationSession
 from rste.calls.conversation import Conversation
 from rste.calls.server import Session, Switchboard

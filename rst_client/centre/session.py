@@ -5,7 +5,8 @@ import io
 import logging
 from typing import Protocol
 
-from rst_client.centre.orders import Orders, station_folder
+from rst_client.archive.layout import DIGEST, METADATA, STATUS, station_folder
+from rst_client.centre.orders import Orders
 from rst_client.inbox import Inbox
 from rste.calls.conversation import Conversation
 from rste.calls.receiving import check_name, in_thread, receive_file, receive_in_memory
@@ -23,7 +24,7 @@ log = logging.getLogger(__name__)
 
 _LARGEST_FILE_BYTES = 500_000_000
 _LARGEST_SMALL_FILE_BYTES = 4_000_000
-_CHECK_IN_FILES = ("digest.txt", "status.json", "metadata.json")
+_CHECK_IN_FILES = (DIGEST, STATUS, METADATA)
 
 
 class Audience(Protocol):

@@ -9,15 +9,13 @@ from rst_client.calling import call
 from rst_client.directory import Directory, look_up
 from rst_client.extras import require_analysis
 from rste.errors import RsteError
-from rste.terminal import ask_password
+from rste.terminal import ask_password, channels_option
 
 
 @click.command()
 @click.argument("station")
-@click.option(
-    "--channels", multiple=True, metavar="PATTERNS", help="As HHZ or '*.00.*'. Unset: all channels."
-)
-def console(station: str, channels: tuple[str, ...]) -> None:
+@channels_option
+def console(station: str, channels: str) -> None:
     """Watch a station live: traces, trigger ratios, health and events, with keys to steer it.
 
     The traces are thinned to what the line carries. Leave with q; the station goes on.
@@ -33,7 +31,7 @@ def console(station: str, channels: tuple[str, ...]) -> None:
     password = (name and Directory().password(name)) or ask_password(f"Password at {station}")
 
     async def run() -> None:
-        choice = ",".join(channels) or "*"
+        choice = channels or "*"
         await attach(Feed(lambda: call(station, password=password, unattended=True), choice))
 
     asyncio.run(run())

@@ -8,7 +8,7 @@ from rst_client.extras import require_analysis
 from rste import text
 from rste.errors import RsteError
 from rste.fs import DiskFileSystem
-from rste.terminal import complain, say
+from rste.terminal import channels_option, complain, say
 
 _FORMATS = ("segy", "suds", "seisan", "sac", "css", "quakeml", "stationxml", "csv", "mat")
 _WRITTEN_BY_OBSPY = ("segy", "sac", "quakeml", "stationxml")
@@ -31,7 +31,7 @@ _to_option = click.option(
     help="The event's own, or YYMMDDNN, Xyyyydddhhmmss or ddmmyyhhmmss.",
 )
 @click.option("--stations", type=_PATH, metavar="FILE", help="A CSV station list or StationXML.")
-@click.option("--channels", multiple=True, metavar="PATTERN", help="Only these, such as 'HH?'.")
+@channels_option
 @click.option("--automatic", is_flag=True, help="Leave out the analyst's corrections.")
 @click.option(
     "--round", "may_round", is_flag=True, help="Let SAC and SEG-Y round samples to 32-bit floats."
@@ -42,7 +42,7 @@ def export(
     to: Path,
     names: str,
     stations: Path | None,
-    channels: tuple[str, ...],
+    channels: str,
     automatic: bool,
     may_round: bool,
 ) -> None:
@@ -65,7 +65,7 @@ def export(
         on_refused=complain,
         style=names,
         sensors=read_sensors(stations) if stations else (),
-        channels=[pattern for listed in channels for pattern in listed.split(",")],
+        channels=channels.split(",") if channels else [],
         automatic=automatic,
         may_round=may_round,
     )

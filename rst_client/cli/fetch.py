@@ -9,7 +9,7 @@ import click
 from rst_client.calling import call
 from rst_client.fetch import fetch_window
 from rste import text
-from rste.terminal import say
+from rste.terminal import channels_option, say
 from rste.when import parse_window
 
 
@@ -17,14 +17,9 @@ from rste.when import parse_window
 @click.argument("station")
 @click.option("--start", required=True, metavar="TIME", help="As 2026-03-04 12:30, or 10 min ago.")
 @click.option("--end", required=True, metavar="TIME", help="A time, or a length such as +10min.")
-@click.option(
-    "--channels",
-    multiple=True,
-    metavar="PATTERNS",
-    help="As HHZ,HHN or '*.00.HH?'. Unset: all channels.",
-)
+@channels_option
 @click.option("--to", type=click.Path(file_okay=False, path_type=Path), default=".", metavar="DIR")
-def fetch(station: str, start: str, end: str, channels: tuple[str, ...], to: Path) -> None:
+def fetch(station: str, start: str, end: str, channels: str, to: Path) -> None:
     """Bring any window from the station's disk loop, as one miniSEED file.
 
     Times are UTC unless they carry an offset. A fetch that was cut goes on where it stopped, when
@@ -36,7 +31,7 @@ def fetch(station: str, start: str, end: str, channels: tuple[str, ...], to: Pat
     async def run() -> None:
         async with call(station) as client:
             started_s = time.monotonic()
-            file = await fetch_window(client, start, end, ",".join(channels) or "*", to)
+            file = await fetch_window(client, start, end, channels or "*", to)
         cost = f"{text.size(client.talk.driver.line_bytes)} on the line"
         seconds = time.monotonic() - started_s
         say(f"{file}: {text.size(file.stat().st_size)} in {seconds:.1f} s, {cost}")

@@ -7,7 +7,7 @@ import click
 
 from rst_client.extras import require_analysis
 from rste.errors import RsteError
-from rste.terminal import complain, say
+from rste.terminal import channels_option, complain, say
 
 # Written out, since the table of views would import the heavy libraries.
 VIEW_NAMES = ("traces", "spectrum", "spectrogram", "fk", "motion", "section", "map")
@@ -34,7 +34,7 @@ _PATH = click.Path(path_type=Path)
 @click.option("--to", type=_PATH, default=".", help="A folder, or for one picture its name.")
 @click.option("--archive", type=_PATH, metavar="DIR", help="Where ids are looked up.")
 @click.option("--stations", type=_PATH, metavar="FILE", help="Coordinates: CSV or StationXML.")
-@click.option("--channels", help="Patterns, with commas between.")
+@channels_option
 @click.option("--start", "start_s", type=float, help="Seconds, as on the traces' axis.")
 @click.option("--end", "end_s", type=float, help="Likewise.")
 @click.option("--low-hz", type=float, help="The filter's lower corner.")

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from rst_client.archive import Archive
-from rst_client.centre.orders import station_folder
+from rst_client.archive.layout import station_folder
 from rst_client.directory import Directory, look_up
 from rst_client.rounds import Round
 from rste.errors import RsteError

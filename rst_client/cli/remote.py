@@ -5,6 +5,7 @@ import asyncio
 import click
 
 from rst_client.calling import call
+from rst_client.directory import Directory
 from rste.terminal import say
 
 # Written out, since asking the station's own table would import all of its libraries.
@@ -40,9 +41,11 @@ def _passed_on(name: str) -> click.Command:
     @click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="STATION [ARGUMENTS]")
     def command(words: tuple[str, ...]) -> None:
         arguments = list(words)
-        if not (station := next((word for word in words if not word.startswith("-")), None)):
+        if not (candidates := [word for word in words if not word.startswith("-")]):
             raise click.UsageError("Missing argument 'STATION'.")
-        arguments.remove(station)
+        if words[0] != candidates[0]:  # an option's value may come before it
+            candidates.sort(key=lambda word: not ("://" in word or Directory().find(word)))
+        arguments.remove(station := candidates[0])
 
         async def run() -> str:
             async with call(station) as client:

@@ -10,12 +10,8 @@ from rst_client.calling import call
 from rst_client.extras import require_analysis
 from rste import text
 from rste.errors import RsteError
-from rste.terminal import say
+from rste.terminal import channels_option, say
 from rste.when import parse_length_s, parse_time
-
-_channels = click.option(
-    "--channel", "patterns", multiple=True, metavar="PATTERN", help="May be repeated."
-)
 
 
 @click.group()
@@ -25,13 +21,13 @@ def spectra() -> None:
 
 @spectra.command()
 @click.argument("station")
-@_channels
-def now(station: str, patterns: tuple[str, ...]) -> None:
+@channels_option
+def now(station: str, channels: str) -> None:
     """Show the latest minute, as CSV."""
 
     async def run() -> str:
         async with call(station) as client:
-            return await client.command("spectra", *(f"--channel={one}" for one in patterns))
+            return await client.command("spectra", f"--channels={channels}")
 
     say(asyncio.run(run()))
 
@@ -69,20 +65,19 @@ def pull_files(station: str, to: Path, last: str | None) -> None:
     show_default=True,
     help="A .png, .svg or .pdf.",
 )
-@_channels
+@channels_option
 @click.option("--since", metavar="TIME", help="Such as '2026-03-04 12:30' or '6h ago'; UTC.")
 @click.option("--until", metavar="TIME")
-def plot_files(
-    path: Path, to: Path, patterns: tuple[str, ...], since: str | None, until: str | None
-) -> None:
+def plot_files(path: Path, to: Path, channels: str, since: str | None, until: str | None) -> None:
     """Draw RSAM and the bands from a file, or from all that are in a folder and below it."""
     require_analysis("matplotlib")
     from rst_client.plots.spectra import draw
     from rst_client.spectra import read
+    from rste.block import split_patterns
 
     start_ns, end_ns = (parse_time(time) if time else None for time in (since, until))
-    if not (series := read(path, patterns or ["*"], start_ns, end_ns)):
-        narrowed = " of that channel and time" if patterns or since or until else ""
+    if not (series := read(path, split_patterns(channels), start_ns, end_ns)):
+        narrowed = " of that channel and time" if channels or since or until else ""
         raise RsteError(f"{path} holds no spectra{narrowed}; `rst spectra pull` brings them")
     draw(to, series)
     say(str(to))

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from rst_client.archive import Archive, layout, report_of_file
-from rst_client.archive.metadata import saved_sensors, sensors_of
+from rst_client.archive.metadata import event_sensors, saved_sensors
 from rst_client.calling import call
 from rst_client.export.event import Event, codes_of
 from rste import text
@@ -56,7 +56,7 @@ def read_event(path: Path, *, automatic: bool = False) -> Event:
         return Event(name, _traces(blocks), saved)
     original = report_of_file(report_path, automatic=True)
     report = original if automatic else report_of_file(report_path)
-    sensors = [*sensors_of(report, []), *saved]
+    sensors = [*event_sensors(report, []), *saved]
     if not blocks and layout.NETWORK_ID.fullmatch(name):
         archive = Archive(root)
         blocks, sensors = archive.waveform(name), archive.sensors(name)

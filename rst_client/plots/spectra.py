@@ -22,7 +22,7 @@ def draw(path: Path, series: Sequence[Series]) -> None:
     channels = sorted({one.channel for one in series})
     if len(channels) > _MOST_CHANNELS:
         raise RsteError(
-            f"{len(channels)} channels match; choose up to {_MOST_CHANNELS} with --channel"
+            f"{len(channels)} channels match; choose up to {_MOST_CHANNELS} with --channels"
         )
     edges_ns = column_edges_ns(series)
     step = int(edges_ns[1] - edges_ns[0]) // MINUTE_NS

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 
 from rst_client.calling import call
 from rst_client.directory import Directory
+from rst_client.push import activate, awaits_operator, confirm
 from rst_client.workbench import form
 from rst_client.workbench.routing import Asked, in_thread
 from rste.config.load import MAX_CONFIG_BYTES, ConfigError, build, parse_toml
@@ -69,9 +70,10 @@ async def push(request: web.Request) -> web.Response:
         async with call(asked.station, password=asked.password, unattended=True) as client:
             if await client.command("config") != asked.running:
                 raise RsteError("the station's config has changed since it was read; read it again")
-            await client.put(path)
-            answer = await client.command("config", "activate", "--", _NAME)
-            return web.json_response({"answer": answer, "running": await client.command("config")})
+            told, running = [await activate(client, path)], await client.command("config")
+    if awaits_operator(told[0]):
+        await confirm(client, running, told.append)
+    return web.json_response({"answer": "\n".join(told), "running": running})
 
 
 def _review(draft: Draft) -> dict[str, Any]:

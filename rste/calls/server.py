@@ -80,6 +80,9 @@ class Switchboard(ABC):
     @abstractmethod
     def open_session(self, talk: Conversation, user: User) -> Session: ...
 
+    def note_login(self, link: Link, user: User) -> None:
+        log.info("%s logged in on %s", user.name, link.peer)
+
     async def answer(self, link: Link) -> None:
         """Serve one call to its end."""
         caller = Caller(link, asyncio.timeout(LOGIN_S))
@@ -156,7 +159,7 @@ class Switchboard(ABC):
             user = await self.doorman.plain(talk, link, request, await self.users())
         else:
             raise RsteError("clear-text login is off for network callers; see line.plain_login")
-        log.info("%s logged in on %s", user.name, link.peer)
+        self.note_login(link, user)
         caller.session = self.open_session(talk, user)
         self._allow(caller, self.idle_s)
         return self._make_room(caller)
@@ -204,6 +207,7 @@ async def _answer(session: Session, request: Request) -> str:
 
 
 async def _take_upload(session: Session, event: Event) -> None:
+    session.user.require_operator("sending a file")
     await session.disk(lambda fs: parts.prune(fs, session.uploads))
     while isinstance(event, FileStart):
         await session.take_file(event)

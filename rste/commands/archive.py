@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import click
 
-from rste.block import matches
+from rste.block import matches, split_patterns
 from rste.commands.base import Call, command
 from rste.errors import RsteError
 from rste.formats import mseed
@@ -15,6 +15,7 @@ from rste.fs.loop import Stretch, TooManySamplesError
 from rste.fs.slices import SLICE_SAMPLES, slices_ns
 from rste.messages.archive import ListLoop, ReadLoop
 from rste.messages.control import Attachment
+from rste.terminal import channels_option
 from rste.times import NS_PER_S, to_datetime, to_iso
 from rste.when import parse_window
 
@@ -25,7 +26,6 @@ _ROUNDING_NS = 1_000_000  # the disk rounds times, so a sample may lie just outs
 
 _start_option = click.option("--start", required=True, help="As 2026-03-04 12:30, or 10 min ago.")
 _end_option = click.option("--end", required=True, help="A time, or a length such as +10min.")
-channels_option = click.option("--channels", default="*", help="Patterns, with commas between.")
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,3 @@ async def _read(call: Call, start_ns: int, end_ns: int, channels: str) -> bytes:
 def _span(stretches: list[Stretch]) -> str:
     start_ns, end_ns = min(s.start_ns for s in stretches), max(s.end_ns for s in stretches)
     return f"{to_iso(start_ns, 'seconds')} to {to_iso(end_ns, 'seconds')}"
-
-
-def split_patterns(typed: str) -> tuple[str, ...]:
-    return tuple(typed.replace(",", " ").replace(";", " ").split()) or ("*",)

@@ -8,12 +8,13 @@ import click
 from pydantic import ValidationError
 
 from rste import text
-from rste.block import matches
+from rste.block import matches, split_patterns
 from rste.commands.base import Call, command
 from rste.dsp.calibrator import Waveform
 from rste.errors import RsteError
 from rste.fs import calibrations
 from rste.messages.calibration import Calibrate
+from rste.terminal import channels_option
 from rste.times import to_iso
 
 _LEGEND = "natural frequency, damping, counts per m/s, and their change from the baseline"
@@ -40,13 +41,15 @@ async def calibrate(call: Call, **options: Any) -> str:
 
 
 @command("calibrations")
-@click.option("--channel", "patterns", multiple=True, help="A pattern; may be repeated.")
+@channels_option
 @click.option("--last", type=click.IntRange(0), default=1, help="How many runs; 0 is all.")
 @click.option("--json", "as_json", is_flag=True, help="One JSON object a line.")
-async def show(call: Call, patterns: tuple[str, ...], last: int, as_json: bool) -> str:
+async def show(call: Call, channels: str, last: int, as_json: bool) -> str:
     """Show what the latest calibrations found."""
     history = await call.task.disk(calibrations.read)
-    chosen = [result for result in history.results if matches(result.channel, patterns or ["*"])]
+    chosen = [
+        result for result in history.results if matches(result.channel, split_patterns(channels))
+    ]
     times = set(list(dict.fromkeys(result.time for result in chosen))[-last:])
     shown = [result for result in chosen if result.time in times]
     if as_json:
@@ -56,8 +59,8 @@ async def show(call: Call, patterns: tuple[str, ...], last: int, as_json: bool) 
 
 
 @command("calibrations accept", changes_station=True)
-@click.option("--channel", "patterns", multiple=True, help="A pattern; may be repeated.")
-async def accept(call: Call, patterns: tuple[str, ...]) -> str:
+@channels_option
+async def accept(call: Call, channels: str) -> str:
     """Make the latest results the baseline, as after a new sensor."""
-    count = await call.task.disk(lambda fs: calibrations.accept(fs, patterns or ["*"]))
+    count = await call.task.disk(lambda fs: calibrations.accept(fs, split_patterns(channels)))
     return f"new baseline for {text.count(count, 'channel')}"

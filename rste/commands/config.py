@@ -57,5 +57,7 @@ async def rollback(call: Call, version: int | None) -> str:
             raise RsteError("there is no earlier config")
         version = versions[-2].number
     source = await call.task.storage(lambda storage: storage.configs.source(version))
-    request = ActivateConfig(source.encode(), f"rollback to {version}", call.user.name)
+    request = ActivateConfig(
+        source.encode(), f"rollback to {version}", call.user.name, is_whole=True
+    )
     return await call.task.bus.request(request)

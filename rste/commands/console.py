@@ -8,8 +8,7 @@ from typing import Any
 
 import click
 
-from rste.block import matches
-from rste.commands.archive import channels_option, split_patterns
+from rste.block import matches, split_patterns
 from rste.commands.base import Call, command
 from rste.config import Config
 from rste.dsp.extremes import extremes
@@ -21,6 +20,7 @@ from rste.fs.storage import Storage
 from rste.health import show
 from rste.messages.control import GetStatus
 from rste.messages.scope import Look, Sight
+from rste.terminal import channels_option
 from rste.times import NS_PER_S, from_iso
 
 _MOST_COLUMNS = 10_000  # of all rows together

@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
-from rste.block import matches
-from rste.commands.archive import channels_option, split_patterns
+from rste.block import matches, split_patterns
 from rste.commands.base import Call, command
 from rste.errors import RsteError
 from rste.fs import history
 from rste.health import show
 from rste.messages.archive import GetHealth
+from rste.terminal import channels_option
 
 _MOST_ROWS = 5000
 

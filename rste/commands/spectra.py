@@ -2,23 +2,26 @@
 
 import click
 
-from rste.block import matches
+from rste.block import matches, split_patterns
 from rste.commands.base import Call, command
 from rste.errors import RsteError
 from rste.formats.spectra import header
 from rste.fs import spectra
 from rste.messages.spectra import GetSpectra
+from rste.terminal import channels_option
 
 
 @command("spectra")
-@click.option("--channel", "patterns", multiple=True, help="A pattern; may be repeated.")
-async def latest_minute(call: Call, patterns: tuple[str, ...]) -> str:
+@channels_option
+async def latest_minute(call: Call, channels: str) -> str:
     """Show RSAM and the spectral bands of the latest minute, as CSV."""
     if not call.task.config.spectra.channels:
         raise RsteError("spectra are off, because spectra.channels is empty")
     if not (latest := await call.task.bus.request(GetSpectra())):
         raise RsteError("no minute has ended yet; ask again in a minute")
-    if not (chosen := [minute for minute in latest if matches(minute.channel, patterns or ["*"])]):
+    if not (
+        chosen := [minute for minute in latest if matches(minute.channel, split_patterns(channels))]
+    ):
         raise RsteError("there are no spectra of such a channel")
     return header(chosen[0].bands_hz) + "".join(minute.to_line() for minute in chosen).rstrip()
 

@@ -1,5 +1,6 @@
 """Settings for callers."""
 
+import os
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
@@ -29,7 +30,13 @@ class LineSettings(Section):
     """A caller who asks nothing for this long is logged out."""
 
     def check(self, config: Any) -> None:
-        devices = filter(None, (Address.parse(url).device for url in self.listen))
-        taken = [source.url.partition("?")[0] for source in config.sources.values()]
-        if device := next((one for one in devices if f"serial://{one}" in taken), None):
-            raise SettingError("listen", f"{device} is a source's port too")
+        urls = [*(source.url for source in config.sources.values()), config.time.gps or ""]
+        taken = {_port(url) for url in urls if url.startswith("serial:///")}
+        for url in (*self.listen, *config.dispatcher.call):
+            if (device := Address.parse(url).device) and _port(url) in taken:
+                raise SettingError("listen", f"{device} is the port of a source or the GPS too")
+
+
+def _port(url: str) -> str:
+    """One name for all the links to it."""
+    return os.path.realpath(url.partition("://")[2].partition("?")[0])

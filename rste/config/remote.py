@@ -30,7 +30,13 @@ class Merged:
 
 
 def merge(
-    source: str, name: str, running_source: str, running: Config, *, on_box: bool = True
+    source: str,
+    name: str,
+    running_source: str,
+    running: Config,
+    *,
+    on_box: bool = True,
+    is_whole: bool = False,
 ) -> Merged:
     """Complete a pushed config from the running one; refuse it if it touches the box's own.
 
@@ -42,7 +48,7 @@ def merge(
     except TOMLKitError as error:
         raise ConfigError(f"{name}: not TOML: {error}") from None
     own = _box_only(running)
-    paths = [path for path, _, mark in _marked(running) if isinstance(mark, Kept)]
+    paths = [path for path, _, mark in _marked(running) if isinstance(mark, Kept) and not is_whole]
     kept = [dotted(path) for path in (*paths, *own) if _graft(document, old, path, own.get(path))]
     merged_source = tomlkit.dumps(document)
     config = build(Config, parse_toml(merged_source, name), source, name)

@@ -42,6 +42,10 @@ class Config(Section):
     storage: StorageSettings = StorageSettings()
     watchdog: WatchdogSettings = WatchdogSettings()
 
+    def may_change_channels(self, old: "Config") -> bool:
+        tables = "station", "sources", "dataflow"
+        return any(getattr(old, table) != getattr(self, table) for table in tables)
+
     def known_channels(self) -> dict[str, float]:
         """The rate of each channel that is known before its source runs."""
         acquired = {

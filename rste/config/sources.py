@@ -32,7 +32,9 @@ def _code(pattern: str, form: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-StationCode = Annotated[str, _code(r"[A-Z0-9]{1,2}\.[A-Z0-9]{1,5}", "NET.STA, as AM.R1234")]
+StationCode = Annotated[
+    str, _code(r"[A-Z0-9]{1,2}\.[A-Z0-9]{1,5}", "NET.STA, up to 2 and 5 letters or digits")
+]
 LocationCode = Annotated[str, _code(r"[A-Z0-9]{0,2}", "up to 2 letters or digits")]
 ChannelCode = Annotated[str, _code(r"[A-Z0-9]{3}", "3 letters or digits, as HHZ")]
 

@@ -7,6 +7,7 @@ import logging
 import time
 from collections.abc import Iterable
 
+from rste import text
 from rste.calls.client import Client
 from rste.calls.conversation import Attachment
 from rste.config import Config
@@ -126,7 +127,7 @@ class HomeCall:
     async def _take_orders(self) -> None:
         while True:
             ledger, notes = self._ledger, list(self._unconfirmed)
-            outcome = () if ledger.result is None else (ledger.order, ledger.result)
+            outcome = () if ledger.result is None else (ledger.order, text.printable(ledger.result))
             await self._client.request(Verb.HOST, "order", *outcome)
             order = await self._client.attachment()
             self._confirm(notes)
@@ -171,8 +172,7 @@ class HomeCall:
         """The centre works in order, so a reply vouches for the notes sent before the request."""
         for note in notes:
             self._unconfirmed.remove(note)
-            if note in self._outbox.notes:
-                self._outbox.notes.remove(note)
+            self._outbox.drop_note(note)
 
     async def _linger(self) -> bool:
         """Wait for news. Returns whether the call should go on."""

@@ -1,13 +1,18 @@
 """What the centre has had, and what that has cost. With the event store, this is the queue."""
 
-from dataclasses import asdict, dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import get_args
 
 from rste.config.dispatcher import DispatcherSettings
+from rste.event_id import number_of, read_ranges, write_ranges
+from rste.formats.report import Tier
 from rste.fs import FileSystem
 from rste.fs.events import Event
 from rste.times import NS_PER_S, to_ns
 
-TIERS = ("nothing", "bulletin", "preview", "waveform")
+TIERS = get_args(Tier)
 _PATH = "private/dispatch.json"
 _DAY_NS = 86400 * NS_PER_S
 _UNLIMITED_BYTES = 10**15
@@ -25,10 +30,25 @@ class Ledger:
 
     @classmethod
     def load(cls, fs: FileSystem) -> "Ledger":
-        return cls(**fs.read_state(_PATH))
+        state = fs.read_state(_PATH)
+        sent = {
+            f"{store}_{number:06d}": tier
+            for tier, stores in state.get("sent", {}).items()
+            for store, ranges in stores.items()
+            for number in chain(*read_ranges(ranges))
+        }
+        return cls(**state | {"sent": sent})
 
     def save(self, fs: FileSystem) -> None:
-        fs.write_state(_PATH, asdict(self))
+        """With the events as ranges of numbers, since this is written after every batch."""
+        numbers: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for event_id, tier in self.sent.items():
+            numbers[tier][event_id.rpartition("_")[0]].append(number_of(event_id))
+        sent = {
+            tier: {store: write_ranges(held) for store, held in stores.items()}
+            for tier, stores in numbers.items()
+        }
+        fs.write_state(_PATH, vars(self) | {"sent": sent})
 
     def lacks(self, event: Event, tier: str) -> bool:
         """Whether the event is worth this tier, and the centre has less."""

@@ -39,17 +39,26 @@ class Outbox:
     async def save(self) -> None:
         """On a failing disk the ledger goes on in memory, so that nothing is sent twice."""
         try:
-            await self._task.disk(replace(self.ledger, sent=dict(self.ledger.sent)).save)
+            await self._task.disk(self._snapshot().save)
         except NoReplyError:  # the station is shutting down
             pass
         except (RsteError, OSError) as error:
             log.error("the dispatcher's ledger is not saved: %s", describe(error))
 
+    def drop_note(self, note: Note) -> None:
+        if note in self.notes:
+            self.notes.remove(note)
+
     async def waiting(self) -> list[Event]:
-        events = await self._task.storage(lambda storage: storage.events.all())
-        sent = self.ledger.sent
-        self.ledger.sent = {event.id: sent[event.id] for event in events if event.id in sent}
-        waiting = [event for event in events if self.ledger.lacks(event, event.send)]
+        ledger = self._snapshot()
+
+        def sift(storage: Storage) -> tuple[list[Event], list[str]]:
+            lacking = [event for event in storage.events.all() if ledger.lacks(event, event.send)]
+            return lacking, [one for one in ledger.sent if one not in storage.events]
+
+        waiting, gone = await self._task.storage(sift)
+        for event_id in gone:
+            self.ledger.sent.pop(event_id, None)
         ids = {event.id for event in waiting}
         self.missing &= ids
         self._costs_bytes = {key: cost for key, cost in self._costs_bytes.items() if key[0] in ids}
@@ -73,6 +82,10 @@ class Outbox:
 
         await self._task.storage(mark_delivered)
         await self.save()
+
+    def _snapshot(self) -> Ledger:
+        """For a job off the event loop."""
+        return replace(self.ledger, sent=dict(self.ledger.sent))
 
     async def _cost_bytes(self, event_id: str, tier: str) -> int:
         if (event_id, tier) not in self._costs_bytes:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
-from rste.errors import RsteError
+from rste.errors import NewerFormatError, RsteError
 
 
 class PathError(RsteError):
@@ -100,7 +100,7 @@ class FileSystem(ABC):
         except (ValueError, KeyError, TypeError, AttributeError):
             raise RsteError(f"{path} is damaged; restore it or remove it") from None
         if found != version:
-            raise RsteError(f"{path} has format {found}; it needs a newer release")
+            raise NewerFormatError(f"{path} has format {found}; it needs a newer release")
         return state
 
     def write_state(self, path: str, state: dict[str, Any], version: int = 1) -> None:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from rste.config import Config
 from rste.config.load import decode, parse_file
-from rste.errors import RsteError, describe
+from rste.errors import NewerFormatError, RsteError, describe
 from rste.fs.base import FileSystem
 from rste.times import to_iso
 
@@ -72,6 +72,8 @@ class ConfigStore:
         """The config to start the station with."""
         try:
             history = self.history()
+        except NewerFormatError:
+            raise
         except (RsteError, OSError):  # a lost history is no reason to stay down
             self._save(history := History())
         try:
@@ -147,7 +149,7 @@ class ConfigStore:
         self, source: str, origin: str, probation: Probation | None, notice: str | None = None
     ) -> int:
         versions = self.history().versions
-        number = versions[-1].number + 1 if versions else 1
+        number = 1 + (versions[-1].number if versions else self._highest_on_disk())
         versions.append(Version(number, to_iso(time.time_ns(), "seconds"), origin))
         fallback = probation.fallback if probation else None
         old = [version for version in versions[:-_MOST_VERSIONS] if version.number != fallback]
@@ -156,6 +158,10 @@ class ConfigStore:
         for version in old:
             self._fs.delete(_path(version.number))
         return number
+
+    def _highest_on_disk(self) -> int:
+        stems = (entry.name.removesuffix(".toml") for entry in self._fs.entries(FOLDER))
+        return max((int(stem) for stem in stems if stem.isdecimal()), default=0)
 
     def _save(self, history: History) -> None:
         self._fs.write_state(_HISTORY, asdict(history))

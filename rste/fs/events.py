@@ -3,9 +3,9 @@
 import errno
 import logging
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 
 from rste.errors import RsteError, describe
 from rste.event_id import EVENT_ID, number_of
@@ -18,6 +18,8 @@ FOLDER = "events"
 _STATE = "private/store.json"
 _DRAFTS = "private/drafts"
 _DELIVERED = "private/delivered"
+_INDEX = "index/events.json"  # only spares a start the reading of a year's reports
+_MOST_UNINDEXED = 300
 _MOST_TRIES = 3
 
 
@@ -47,8 +49,9 @@ def report_path(event_id: str) -> str:
 class EventStore:
     """An event is first a draft, safe on disk but not yet measured. Its report completes it."""
 
-    def __init__(self, fs: FileSystem) -> None:
-        self._fs = fs
+    def __init__(self, fs: FileSystem, note_progress: Callable[[], None] = lambda: None) -> None:
+        self._fs, self._note_progress = fs, note_progress
+        self._unindexed = 0  # reports that the next start would have to read
         self._events: dict[str, Event] | None = None
         self._unreadable: set[str] = set()
 
@@ -63,7 +66,7 @@ class EventStore:
     def next_draft(self) -> tuple[Report, bytes] | None:
         """The oldest draft and its waveform. One that was taken too often is completed as it is."""
         for event_id in self._ids(_DRAFTS):
-            if not self._is_draft(event_id):
+            if self._is_spent(event_id):
                 self._drop_draft(event_id)
                 continue
             try:
@@ -76,6 +79,19 @@ class EventStore:
             except (RsteError, OSError) as error:  # it must not hold up those after it
                 log.error("event %s stays a draft: %s", event_id, describe(error))
         return None
+
+    def latest_reports(self, count: int) -> list[Report]:
+        """Of the drafts, and of so many complete events."""
+        paths = [report_path(event.id) for event in self.all()[-count:]]
+        reports = []
+        for path in paths + [
+            f"{_DRAFTS}/{event_id}.json"
+            for event_id in self._ids(_DRAFTS)
+            if not self._is_spent(event_id)
+        ]:
+            with suppress(RsteError, OSError):
+                reports.append(Report.from_bytes(self._fs.read(path)))
+        return reports
 
     def complete(self, report: Report) -> None:
         self._write(report_path(report.id), report.to_bytes())
@@ -108,7 +124,7 @@ class EventStore:
     def mark_delivered(self, event_id: str) -> None:
         if not self.get(event_id).delivered:
             self._fs.write(f"{_DELIVERED}/{event_id}", b"")
-            self._remember(event_id)
+            self._index()[event_id] = replace(self.get(event_id), delivered=True)
 
     def delete(self, event_id: str) -> None:
         for path in (waveform_path(event_id), report_path(event_id), f"{_DELIVERED}/{event_id}"):
@@ -119,9 +135,9 @@ class EventStore:
         self._events = None
 
     def tidy(self) -> None:
-        """Drop the drafts that are done with, and list the events that can be read again."""
+        """Drop spent drafts, list the events that can be read again, and save the index."""
         for event_id in self._ids(_DRAFTS):
-            if not self._is_draft(event_id):
+            if self._is_spent(event_id):
                 self._drop_draft(event_id)
         for event_id in list(self._unreadable):
             with suppress(RsteError, OSError):
@@ -129,6 +145,9 @@ class EventStore:
                     self.report(event_id), self.waveform(event_id)
                     self._remember(event_id)
                     self._unreadable.remove(event_id)
+        if self._unindexed >= _MOST_UNINDEXED:
+            self._unindexed = 0
+            self._fs.write_state(_INDEX, {"events": list(map(astuple, self.all()))})
 
     def sweep(self) -> None:
         """Finish deleting the delivered events that a crash left half deleted."""
@@ -136,10 +155,13 @@ class EventStore:
             if mark.name not in self._index() and not self._fs.stat(waveform_path(mark.name)):
                 self.delete(mark.name)
 
-    def _is_draft(self, event_id: str) -> bool:
-        """Not if a crash came between two writes."""
-        has_waveform = self._fs.stat(waveform_path(event_id))
-        return bool(has_waveform and not self._fs.stat(report_path(event_id)))
+    def _is_spent(self, event_id: str) -> bool:
+        """Whether a draft has its report, or a crash came before its waveform."""
+        try:
+            self._fs.open(waveform_path(event_id)).close()
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
+        return bool(self._fs.stat(report_path(event_id)))
 
     def _count_try(self, event_id: str) -> int:
         """Stored, since an analysis may take the process with it."""
@@ -196,16 +218,26 @@ class EventStore:
                 log.error("event %s is lost undelivered, for want of room", event.id)
 
     def _ids(self, folder: str) -> list[str]:
-        names = (entry.name.rpartition(".") for entry in self._fs.entries(folder))
-        ids = (stem for stem, _, suffix in names if suffix == "json" and EVENT_ID.fullmatch(stem))
-        return sorted(ids, key=number_of)
+        return _ids_among(entry.name for entry in self._fs.entries(folder))
 
     def _index(self) -> dict[str, Event]:
         if self._events is None:
-            self._events = {}
-            for event_id in self._ids(FOLDER):
-                self._remember(event_id)
+            self._events, indexed = {}, self._read_index()
+            sizes_bytes = {entry.name: entry.size_bytes for entry in self._fs.entries(FOLDER)}
+            delivered = {entry.name for entry in self._fs.entries(_DELIVERED)}
+            for event_id in _ids_among(sizes_bytes):
+                event = indexed.get(event_id)
+                if event and event.waveform_bytes == sizes_bytes.get(f"{event_id}.mseed"):
+                    self._events[event_id] = replace(event, delivered=event_id in delivered)
+                else:
+                    self._remember(event_id)
+                    self._note_progress()
         return self._events
+
+    def _read_index(self) -> dict[str, Event]:
+        with suppress(RsteError, OSError, TypeError, LookupError):
+            return {row[0]: Event(*row) for row in self._fs.read_state(_INDEX)["events"]}
+        return {}
 
     def _remember(self, event_id: str) -> None:
         try:
@@ -213,6 +245,7 @@ class EventStore:
         except (RsteError, OSError):
             return
         if waveform := self._fs.stat(waveform_path(event_id)):
+            self._unindexed += 1
             self._index()[event_id] = Event(
                 event_id,
                 number_of(event_id),
@@ -224,3 +257,9 @@ class EventStore:
                 waveform.size_bytes,
                 self.is_delivered(event_id),
             )
+
+
+def _ids_among(names: Iterable[str]) -> list[str]:
+    parts = (name.rpartition(".") for name in names)
+    ids = (stem for stem, _, suffix in parts if suffix == "json" and EVENT_ID.fullmatch(stem))
+    return sorted(ids, key=number_of)

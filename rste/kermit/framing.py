@@ -44,14 +44,17 @@ class Deframer:
     """Finds packets among noise. Once emptied, it holds no more than one packet's bytes."""
 
     def __init__(self) -> None:
-        self._buffer = b""
+        self._buffer = self._stripped = b""
         self._at = 0
 
     def feed(self, data: bytes) -> None:
         self._buffer, self._at = self._buffer[self._at :] + data, 0
+        self._stripped = b""
 
     def next(self, *, strip_parity: bool = False) -> Frame | None:
-        buffer = self._buffer.translate(SEVEN_BITS) if strip_parity else self._buffer
+        if strip_parity and not self._stripped:
+            self._stripped = self._buffer.translate(SEVEN_BITS)
+        buffer = self._stripped if strip_parity else self._buffer
         mark = buffer.find(MARK, self._at)
         self._at = len(buffer) if mark < 0 else mark
         if mark < 0:

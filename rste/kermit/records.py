@@ -70,6 +70,7 @@ class RecordWriter:
 
 class RecordReader:
     def __init__(self, longest_bytes: int) -> None:
+        self.grown_bytes = 0  # by inflating; the owner resets this when all events are read
         self._longest_bytes = longest_bytes
         self._buffer = bytearray()
 
@@ -102,12 +103,15 @@ class RecordReader:
 
     def _inflate(self, body: bytes) -> bytes:
         try:
-            body = zlib.decompressobj(-15).decompress(body, self._longest_bytes + 1)
+            whole = zlib.decompressobj(-15).decompress(body, self._longest_bytes + 1)
         except zlib.error:
             raise LineError("the other end sent a malformed record") from None
-        if len(body) > self._longest_bytes:
+        self.grown_bytes += max(len(whole) - len(body), 0)
+        if len(whole) > self._longest_bytes:
             raise self._too_long()
-        return body
+        if self.grown_bytes > 2 * self._longest_bytes:
+            raise LineError("the other end sends records that expand faster than they are read")
+        return whole
 
     def _too_long(self) -> LineError:
         return LineError(f"the other end sent a record of more than {self._longest_bytes} bytes")

@@ -170,6 +170,8 @@ class Stream:
                 break
             new = self._early.pop(offset)[self._held_bytes - offset :]
             self._held_bytes += len(new)
+            if not self._inbox:
+                self._reader.grown_bytes = 0
             self._inbox.extend(self._reader.feed(new))
 
     def _start_of_run(self, start: int) -> int:

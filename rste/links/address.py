@@ -10,6 +10,7 @@ from rste.errors import RsteError
 
 DEFAULT_LISTENER = "tcp://127.0.0.1:1649"
 
+_USB_PORT = re.compile(r"/dev/(tty(USB|ACM)[0-9]+|serial/by-(id|path)/\w[\w.:-]*)")
 _SERIAL_OPTIONS = ("baud", "parity", "flow", "user", "login")
 _OPTIONS = {
     "tcp": ("parity", "user", "login"),
@@ -87,8 +88,10 @@ def _check_options(url: str, scheme: str, options: dict[str, str]) -> None:
 
 
 def is_listed_device(path: str) -> bool:
-    """Whether the box itself lists this serial port."""
-    return any(port.device == path for port in comports(include_links=True))
+    """Whether the box itself lists this serial port, or would if it were plugged in."""
+    return bool(_USB_PORT.fullmatch(path)) or any(
+        port.device == path for port in comports(include_links=True)
+    )
 
 
 def names_local_path(url: str) -> bool:

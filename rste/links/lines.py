@@ -77,6 +77,8 @@ class Listener:
             server.close()
 
     def _start_call(self, link: Link) -> None:
+        link.listener = self.address.url
+
         async def call() -> None:
             try:
                 await self._answer(link)
@@ -92,6 +94,7 @@ class Listener:
         async with self.holding_device():
             opener = open_modem if self.address.scheme == "modem" else open_port
             port = await opener(self.address)
+            port.listener = self.address.url
             try:
                 while not self._retired:
                     await self._wait(port.answer())

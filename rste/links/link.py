@@ -24,6 +24,7 @@ class Link:
     is_private: bool = True  # a serial line or loopback, where a clear-text login is allowed
     seven_bit: bool = False
     binding: bytes | None = None  # the hash of the server's TLS certificate
+    listener: str = ""  # the URL that answered this call
 
     async def read(self) -> bytes:
         """Some bytes; none once the line is gone."""

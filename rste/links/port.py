@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import os
+import re
 import select
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,20 +11,26 @@ from dataclasses import dataclass
 from serial import Serial
 from serial_asyncio_fast import SerialTransport
 
+from rste.kermit.framing import SEVEN_BITS
 from rste.links.address import Address
 from rste.links.link import READ_BYTES, Link, LinkError
+
+_FIRST_PACKET = re.compile(rb"\x01[ -\x7f] [A-Z]")  # a mark, a length, number 0 and a type
 
 
 @dataclass
 class Port(Link):
-    """A line that is always there: a call begins with the first bytes that arrive."""
+    """A line that is always there: a call begins with a first packet, and not with noise."""
 
     _first: bytes = b""
 
     async def answer(self) -> None:
-        self._first = await self.read()
-        if not self._first:
-            raise LinkError("the port has gone")
+        heard = b""
+        while not _FIRST_PACKET.search(heard.translate(SEVEN_BITS)):
+            if not (data := await self.read()):
+                raise LinkError("the port has gone")
+            heard = heard[-3:] + data
+        self._first = heard
 
     async def read(self) -> bytes:
         first, self._first = self._first, b""

@@ -9,11 +9,6 @@ from rste.mailbox import Request
 
 
 @dataclass(frozen=True)
-class GetLoopSpan(Request[tuple[int, int] | None]):
-    """The reply is the time of the first sample and the end of the last, if there are any."""
-
-
-@dataclass(frozen=True)
 class ListLoop(Request[list[Stretch]]):
     """The reply says which channels have samples, and when, in no order."""
 

@@ -25,6 +25,7 @@ class ActivateConfig(Request[str]):
     data: bytes
     name: str  # for error messages
     user: str
+    is_whole: bool = False  # an earlier version, which keeps nothing of the running one
 
 
 @dataclass(frozen=True)

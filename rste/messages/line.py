@@ -1,14 +1,12 @@
 """Messages about lines and the calls on them."""
 
-import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
 from rste.config import Config
-from rste.links.link import Link, LinkError
-from rste.mailbox import Bus, Message, Request
+from rste.links.link import Link
+from rste.mailbox import Message, Request
 
 
 class Priority(IntEnum):
@@ -48,7 +46,7 @@ class GetFailedLines(Request[dict[str, str]]):
 
 @dataclass(frozen=True)
 class OperatorLoggedIn(Message):
-    pass
+    listener: str
 
 
 @dataclass(frozen=True)
@@ -72,37 +70,3 @@ class GetDigest(Request[str]):
     """What has happened since a user last saw a digest."""
 
     user: str
-
-
-class PreemptedError(LinkError):
-    pass
-
-
-SetPriority = Callable[[Priority], Awaitable[None]]
-
-
-@asynccontextmanager
-async def holding(bus: Bus, device: str, priority: Priority) -> AsyncIterator[SetPriority]:
-    """Wait for a device and use it. Raises PreemptedError if the allocator takes it back."""
-    granted, lease = asyncio.Event(), asyncio.timeout(None)
-    ended = False
-
-    def revoke() -> None:
-        if not ended and not lease.expired():
-            lease.reschedule(0)
-
-    async def claim(priority: Priority) -> None:
-        await bus.publish(Claim(granted, device, priority, granted.set, revoke))
-
-    try:
-        async with lease:
-            await claim(priority)
-            await granted.wait()
-            yield claim
-    except TimeoutError:
-        if not lease.expired():
-            raise
-        raise PreemptedError(f"{device} was needed for something more urgent") from None
-    finally:
-        ended = True
-        bus.offer(Release(granted))

@@ -10,7 +10,7 @@ from rste.fs.loop import Stretch
 from rste.mailbox import Bus
 from rste.messages.archive import ListLoop
 from rste.seedlink import info
-from rste.seedlink.feed import Feed, Outlet
+from rste.seedlink.feed import Shared, StationFeed
 from rste.seedlink.handshake import Handshake
 from rste.seedlink.ring import Ring
 
@@ -56,10 +56,10 @@ class Connection:
 
     async def _transfer(self, handshake: Handshake) -> None:
         offer = self._offer
-        outlet = Outlet(offer.bus, offer.ring, offer.hold_s, self._send, asyncio.Lock())
+        shared = Shared(offer.bus, offer.ring, offer.hold_s, self._send, asyncio.Lock())
         async with asyncio.TaskGroup() as group:
             for subscription in handshake.subscriptions:
-                group.create_task(Feed(outlet, subscription).run())
+                group.create_task(StationFeed(shared, subscription).run())
         await self._send(b"END")
         await asyncio.sleep(_LINGER_S)  # it is for the client to hang up
         self._writer.close()

@@ -6,20 +6,20 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from rste.block import Block
+from rste.fs.slices import SLICE_SAMPLES
 from rste.mailbox import Bus
 from rste.messages.archive import ListLoop, ReadLoop
 from rste.seedlink.handshake import Subscription
 from rste.seedlink.ring import SEQUENCES, Packet, Ring, packets
 from rste.times import to_ns
 
-_SLICE_SAMPLES = 200_000
 _BURST_PACKETS = 32
 _ALIVE_S = 10
 _NEVER_NS = 2**63
 
 
 @dataclass(frozen=True)
-class Outlet:
+class Shared:
     """What the feeds of one connection share."""
 
     bus: Bus
@@ -29,9 +29,9 @@ class Outlet:
     back_filling: asyncio.Lock  # so that a slow client has one slice in memory, not one a feed
 
 
-class Feed:
-    def __init__(self, outlet: Outlet, subscription: Subscription) -> None:
-        self._outlet, self._ring, self._subscription = outlet, outlet.ring, subscription
+class StationFeed:
+    def __init__(self, shared: Shared, subscription: Subscription) -> None:
+        self._shared, self._ring, self._subscription = shared, shared.ring, subscription
         self._sent_until_ns: dict[str, int] = {}
         self._begin_ns = subscription.begin_ns  # for channels of which nothing was sent yet
         # Far from the ring's numbers, so that a client who resumes from one is served by time.
@@ -77,7 +77,7 @@ class Feed:
         ring, sequence = self._ring, self._subscription.sequence
         number = ring.next if sequence is None else ring.find(sequence)
         # A client names the time of its last packet, when other channels' were still held.
-        margin_ns = to_ns(self._outlet.hold_s + 2)
+        margin_ns = to_ns(self._shared.hold_s + 2)
         if self._begin_ns is not None and (sequence is None or number is None):
             self._begin_ns -= 0 if sequence is None else margin_ns
             return ring.oldest - 1
@@ -104,7 +104,7 @@ class Feed:
         return self._sent_until_ns.get(channel, begin_ns)
 
     async def _back_fill(self, until_ns: Callable[[str], int]) -> None:
-        listed = await self._outlet.bus.request(ListLoop())
+        listed = await self._shared.bus.request(ListLoop())
         wanted = [stretch for stretch in listed if self._subscription.wants(stretch.channel)]
         from_ns = {stretch.channel: self._due_from_ns(stretch.channel) for stretch in wanted}
         at_ns = -_NEVER_NS
@@ -118,9 +118,9 @@ class Feed:
             first_ns = min(start_ns for start_ns, _ in due)
             # From a sample earlier, since the disk rounds times.
             start_ns = max(at_ns, first_ns - to_ns(1 / min(rates_hz.values())))
-            at_ns = first_ns + to_ns(_SLICE_SAMPLES / sum(rates_hz.values()))
-            async with self._outlet.back_filling:
-                rows = await self._outlet.bus.request(ReadLoop(start_ns, at_ns, tuple(rates_hz)))
+            at_ns = first_ns + to_ns(SLICE_SAMPLES / sum(rates_hz.values()))
+            async with self._shared.back_filling:
+                rows = await self._shared.bus.request(ReadLoop(start_ns, at_ns, tuple(rates_hz)))
                 await self._send_rows(
                     [
                         _cut(row, from_ns[channel], until_ns(channel))
@@ -145,7 +145,7 @@ class Feed:
             if begun and self._subscription.wants(channel):
                 data += packet.numbered(number)
                 self._sent_until_ns[channel] = packet.end_ns
-        await self._outlet.send(bytes(data))
+        await self._shared.send(bytes(data))
 
 
 def _cut(row: Block, start_ns: int, end_ns: int) -> Block:

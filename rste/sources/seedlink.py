@@ -19,6 +19,7 @@ from rste.block import Block, Quality
 from rste.config.section import SettingError
 from rste.errors import RsteError
 from rste.formats import mseed
+from rste.seedlink.ring import SEQUENCES
 from rste.sources.device import Device, Session, host_and_port, split_options
 from rste.times import to_datetime, to_ns
 
@@ -28,7 +29,6 @@ _STREAM = re.compile(
     r"|\.(?P<location>[A-Z0-9?-]{0,2})\.(?P<code>[A-Z0-9?]{3}))?"
 )
 _HEADER = re.compile(rb"SL(?:(?P<number>[0-9A-Fa-f]{6})|INFO [ *])")
-_SEQUENCE_NUMBERS = 1 << 24
 _BURST_RECORDS, _BURST_PAUSE_S = 50, 0.05  # a back-fill must leave time for the other tasks
 
 
@@ -118,7 +118,7 @@ class SeedLink(Device):
 def _data_commands(place: dict[str, int] | None) -> list[str]:
     if not place:
         return ["DATA"]
-    by_number = f"DATA {(place['number'] + 1) % _SEQUENCE_NUMBERS:06X}"
+    by_number = f"DATA {(place['number'] + 1) % SEQUENCES:06X}"
     if "time_ns" not in place:
         return [by_number, "DATA"]
     return [f"{by_number} {to_datetime(place['time_ns']):%Y,%m,%d,%H,%M,%S}", by_number, "DATA"]

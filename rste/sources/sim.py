@@ -13,11 +13,13 @@ import numpy as np
 from pydantic import Field
 
 from rste.block import Block, matches
+from rste.config.acquisition import band_code
 from rste.config.section import Kept
 from rste.dsp.calibrator import Drive
+from rste.dsp.earth import KM_PER_DEGREE
 from rste.dsp.filters import Floats, RunningMean
 from rste.dsp.seismometer import Seismometer
-from rste.sensors import Response, Sensor
+from rste.sensors import DIRECTIONS_BY_CODE, Response, Sensor
 from rste.sources.base import Batch, Pace, Source
 from rste.sources.coil import Coil
 from rste.sources.quakes import Quake, ground_velocity
@@ -28,8 +30,6 @@ _FULL_SCALE = 2**23 - 1
 _BLOCK_S = 0.25
 _RINGING_S = 60  # the longest that a sensor is followed after a drive
 _MICROSEISM_HZ = (0.13, 0.17, 0.23)
-_KM_PER_DEGREE = 111.195
-_DIRECTIONS_DEG = {"Z": (0, -90), "N": (0, 0), "E": (90, 0)}  # azimuth and dip
 
 
 class Simulator(Source):
@@ -70,8 +70,7 @@ class Simulator(Source):
         return Seismometer(self.natural_hz, self.damping, self.counts_per_m_s)
 
     def known_channels(self, station_code: str) -> dict[str, float]:
-        bands = "CHB" if self.natural_hz <= 0.1 else "DES"  # SEED's broadband and short-period
-        band = bands[0 if self.rate_hz >= 250 else 1 if self.rate_hz >= 80 else 2]
+        band = band_code(self.rate_hz, short_period=self.natural_hz > 0.1)
         return {f"{station_code}.{n:02d}.{band}H{axis}": self.rate_hz for n, axis in self._axes()}
 
     def sensors(self, station_code: str) -> list[Sensor]:
@@ -84,8 +83,8 @@ class Simulator(Source):
                 channel,
                 *places[n],
                 elevation_m=0,
-                azimuth_deg=_DIRECTIONS_DEG[axis][0],
-                dip_deg=_DIRECTIONS_DEG[axis][1],
+                azimuth_deg=DIRECTIONS_BY_CODE[axis][0],
+                dip_deg=DIRECTIONS_BY_CODE[axis][1],
                 kind="velocity",
                 response=response,
             )
@@ -101,8 +100,8 @@ class Simulator(Source):
 
     def place(self, east_km: float, north_km: float) -> tuple[float, float]:
         """Latitude and longitude of a point near the centre."""
-        latitude = self.latitude + north_km / _KM_PER_DEGREE
-        east_deg = east_km / _KM_PER_DEGREE / cos(radians((latitude + self.latitude) / 2))
+        latitude = self.latitude + north_km / KM_PER_DEGREE
+        east_deg = east_km / KM_PER_DEGREE / cos(radians((latitude + self.latitude) / 2))
         return latitude, (self.longitude + east_deg + 180) % 360 - 180
 
     def epicentre(self, quake: Quake) -> tuple[float, float]:

@@ -31,6 +31,7 @@ _CHRONY_S = 60
 _SAVE_S = 3600
 _READ_BYTES = 65536
 _STATE = "private/clock.json"
+_LEAP_NS = 86400 * NS_PER_S
 _PULSE_UNCERTAINTY_S = 1e-5
 _SENTENCE_DELAY_S = 0.5  # give or take as much: a sentence comes within the second that it names
 
@@ -43,6 +44,7 @@ class Clock(Task):
         self._notices = Notices(lambda topic, text: self.bus.offer(Trouble(topic, text)))
         self._wall = WallClock()
         self._steps = 0
+        self._has_leapt = False  # far ahead, so that its time is saved only if it is vouched for
         self._stale = False  # behind a time that is known to have passed
         self._readings: dict[str, Reading] = {}
         self._position: Position | None = None
@@ -106,13 +108,16 @@ class Clock(Task):
                 await self._save()
 
     async def _save(self) -> None:
-        if self._grade().grade != "wrong":
+        if (grade := self._grade().grade) != "wrong" and not (
+            grade == "unknown" and self._has_leapt
+        ):
             with suppress(RsteError, OSError):  # the disk's troubles are reported by others
                 await self.disk(lambda fs: fs.write_state(_STATE, {"time_ns": time.time_ns()}))
 
     def _notice_step(self) -> None:
         if step_ns := self._wall.follow():
             self._steps += 1
+            self._has_leapt |= step_ns > _LEAP_NS
             self._readings.clear()
             self._stale = time.time_ns() < EARLIEST_NS  # whoever set the clock knows better
             text = f"the clock stepped {step_ns / NS_PER_S:+.3f} s"

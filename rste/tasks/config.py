@@ -64,7 +64,9 @@ class ConfigTask(Task):
     async def on_activate(self, message: ActivateConfig) -> str:
         source = decode(message.data, message.name)
         running_source = await self.storage(lambda storage: storage.configs.source())
-        merged = await asyncio.to_thread(merge, source, message.name, running_source, self.config)
+        merged = await asyncio.to_thread(
+            merge, source, message.name, running_source, self.config, is_whole=message.is_whole
+        )
         probation = await self._probation_for(merged.config, message.user)
         origin = f"{message.name} from {message.user}"
         number = await self.storage(lambda s: s.configs.activate(merged.source, origin, probation))
@@ -84,7 +86,7 @@ class ConfigTask(Task):
 
     @handler
     async def on_operator_logged_in(self, message: OperatorLoggedIn) -> None:
-        self._operator_got_in = True
+        self._operator_got_in |= message.listener in self.config.line.listen
 
     @handler
     async def on_confirm(self, message: ConfirmConfig) -> str:

@@ -14,11 +14,12 @@ from rste.dispatch.outbox import Outbox
 from rste.errors import RsteError, describe
 from rste.formats import packing
 from rste.kermit.events import Note
+from rste.lease import holding
 from rste.links.address import Address
 from rste.links.link import LinkError
 from rste.messages.control import Status, Trouble
 from rste.messages.events import EventStored, Urgent
-from rste.messages.line import CallHomeAnew, Priority, holding
+from rste.messages.line import CallHomeAnew, Priority
 from rste.task import Context, Task, handler
 from rste.times import to_iso
 
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 _LOOK_S = 30.0  # at the clock, for calling hours and a new day's budget
 _DEVICE_WAIT_S = 15.0
 _PACKET_S = 0.4  # about two packets are ahead of an urgent message
+_URGENT_S = 600.0  # later it warns nobody, and would only keep the operator off a shared line
 _LARGEST_NOTE_BYTES = 900_000
 
 
@@ -83,7 +85,8 @@ class Dispatcher(Task):
         if len(data) > _LARGEST_NOTE_BYTES:
             log.warning("%s is too large to be sent as urgent", message.name)
             return
-        self._outbox.notes.append(Note(f"{message.name}.{method}", data))
+        self._outbox.notes.append(note := Note(f"{message.name}.{method}", data))
+        asyncio.get_running_loop().call_later(_URGENT_S, self._outbox.drop_note, note)
         if self._call:
             self._call.send_notes()
         elif self._device_wait and not self._device_wait.expired():

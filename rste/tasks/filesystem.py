@@ -31,7 +31,7 @@ class FileSystemTask(Task):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._storage = Storage(context.fs)
+        self._storage = Storage(context.fs, self.bus.mailboxes[self.name].note_progress)
         self._shelter = context.fs if isinstance(context.fs, ShelteredFileSystem) else None
         self._failure: str | None = None  # as last reported
 

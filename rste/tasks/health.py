@@ -18,7 +18,6 @@ from rste.task import Context, Task, cancel, handler
 from rste.times import to_iso
 
 _CHECK_S = 10
-_TABLES_OF_CHANNELS = ("station", "sources", "dataflow")
 
 
 class Health(Task):
@@ -36,7 +35,7 @@ class Health(Task):
 
     async def reconfigure(self, old: Config) -> None:
         new = self.config
-        if any(getattr(old, key) != getattr(new, key) for key in _TABLES_OF_CHANNELS):
+        if self.config.may_change_channels(old):
             await self._close_interval()
             self._channels = self._fresh_channels()  # or a removed channel is silent for ever
         if old.health != new.health:

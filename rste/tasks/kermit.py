@@ -15,6 +15,7 @@ from rste.config import Config
 from rste.errors import RsteError
 from rste.fs import FileSystem, served
 from rste.kermit.events import FileStart, Request, Verb
+from rste.links.link import Link
 from rste.messages.control import RunCommand, Status
 from rste.messages.line import AnswerCall, CallEnded, OperatorLoggedIn
 from rste.task import Context, Task, handler
@@ -49,7 +50,6 @@ class _StationSession(Session):
         return await self._run(shlex.join([_COMMANDS[request.verb], *words]))
 
     async def take_file(self, start: FileStart) -> None:
-        self.user.require_operator("sending a file")
         name = check_name(start.name.replace("\\", "/").rpartition("/")[2])
         most_bytes = self._task.config.line.largest_upload_bytes
         if await receive_file(self.talk, start, self.disk, f"{self.uploads}/{name}", most_bytes):
@@ -82,11 +82,15 @@ class _StationSwitchboard(Switchboard):
         self._task = task
 
     async def users(self) -> Users:
-        return await self._task.disk(Users)
+        """Not through the file system task, so that a login never waits behind its jobs."""
+        return await asyncio.to_thread(Users, self._task.context.fs)
+
+    def note_login(self, link: Link, user: User) -> None:
+        super().note_login(link, user)
+        if user.role == Role.OPERATOR:
+            self._task.bus.offer(OperatorLoggedIn(link.listener))
 
     def open_session(self, talk: Conversation, user: User) -> Session:
-        if user.role == Role.OPERATOR:
-            self._task.bus.offer(OperatorLoggedIn())
         return _StationSession(self._task, talk, user)
 
 

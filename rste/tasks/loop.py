@@ -12,7 +12,7 @@ from rste.config import Config
 from rste.errors import RsteError, describe
 from rste.fs.loop import Stretch, TooManySamplesError
 from rste.fs.storage import Storage
-from rste.messages.archive import GetLoopSpan, ListLoop, ReadLoop
+from rste.messages.archive import ListLoop, ReadLoop
 from rste.messages.control import Status, Trouble
 from rste.messages.samples import Samples, StraySamples, StreamBreak
 from rste.task import Context, Task, cancel, handler
@@ -52,7 +52,7 @@ class DiskLoop(Task):
 
     async def status(self) -> Status:
         try:
-            span = await self.on_get_loop_span(GetLoopSpan())
+            span = await self._span_ns()
             size_bytes = await self.storage(lambda storage: storage.loop.size_bytes())
         except (RsteError, OSError) as error:
             span, size_bytes, self._error = None, 0, describe(error)
@@ -84,8 +84,7 @@ class DiskLoop(Task):
                 for channel in block.channels
             ]
 
-    @handler
-    async def on_get_loop_span(self, message: GetLoopSpan) -> tuple[int, int] | None:
+    async def _span_ns(self) -> tuple[int, int] | None:
         if not (stretches := await self.on_list_loop(ListLoop())):
             return None
         return min(s.start_ns for s in stretches), max(s.end_ns for s in stretches)

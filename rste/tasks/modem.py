@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from rste.config import Config
+from rste.lease import PreemptedError, SetPriority, holding
 from rste.links.address import Address
 from rste.links.lines import Listener
 from rste.links.link import Link
@@ -13,10 +14,7 @@ from rste.messages.control import Status
 from rste.messages.line import (
     AnswerCall,
     GetFailedLines,
-    PreemptedError,
     Priority,
-    SetPriority,
-    holding,
 )
 from rste.task import Context, Task, handler
 

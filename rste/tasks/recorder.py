@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from itertools import filterfalse
 
 from rste.config import Config
 from rste.cutter import Cut, Cutter
@@ -13,11 +14,13 @@ from rste.messages.control import Status, Trouble
 from rste.messages.detection import ForceTrigger, Scanned, SetFreeRun
 from rste.messages.events import EventDrafted
 from rste.task import Context, Task, handler
-from rste.times import NS_PER_S
+from rste.times import NS_PER_S, from_iso
 
 log = logging.getLogger(__name__)
 
 _FREE_RUN_MARK = "private/free-run"  # an empty file, so that a free run outlasts a reboot
+_REMEMBERED = 100  # events
+_SLACK_NS = 2 * NS_PER_S
 
 
 class Recorder(Task):
@@ -28,11 +31,14 @@ class Recorder(Task):
         super().__init__(context)
         self._cutter = Cutter(self.config.recorder)
         self._unfinished: dict[object, str] = {}  # the latest file of each event that goes on
+        self._earlier: list[Report] = []  # whose samples a source may send again after a crash
 
     async def start(self) -> None:
         if not self.context.replay_input:
             mark = await self.storage(lambda storage: storage.fs.stat(_FREE_RUN_MARK))
             self._cutter.set_free_run(mark is not None)
+            if any(getattr(source, "backfills", False) for source in self.config.sources.values()):
+                self._earlier = await self.storage(lambda s: s.events.latest_reports(_REMEMBERED))
 
     async def reconfigure(self, old: Config) -> None:
         self._cutter.configure(self.config.recorder)
@@ -65,7 +71,7 @@ class Recorder(Task):
         return was_running
 
     async def _record(self, cuts: list[Cut]) -> None:
-        for cut in cuts:
+        for cut in filterfalse(self._was_recorded, cuts):
             trigger = cut.trigger
             event = trigger.cause, trigger.net, trigger.start_ns
             origin = {
@@ -85,6 +91,16 @@ class Recorder(Task):
             if cut.blocks or trigger.votes:
                 await self._enter(report, (trigger.end_ns - trigger.piece_start_ns) / NS_PER_S)
             self.bus.mailboxes[self.name].note_progress()
+
+    def _was_recorded(self, cut: Cut) -> bool:
+        """A detector that has just started may trigger a little earlier or later."""
+        trigger = cut.trigger
+        return any(
+            (report.cause, report.net) == (trigger.cause, trigger.net)
+            and from_iso(report.start_time) - _SLACK_NS <= trigger.piece_start_ns
+            and trigger.end_ns <= from_iso(report.end_time) + _SLACK_NS
+            for report in self._earlier
+        )
 
     async def _store(self, report: Report, waveform: bytes) -> Report:
         try:

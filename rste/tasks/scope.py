@@ -34,8 +34,7 @@ class Scope(Task):
 
     async def reconfigure(self, old: Config) -> None:
         self._news += 1
-        tables = ("station", "sources", "dataflow")
-        if any(getattr(old, key) != getattr(self.config, key) for key in tables):
+        if self.config.may_change_channels(old):
             self._rates_hz = {}
 
     @handler

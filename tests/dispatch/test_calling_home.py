@@ -131,3 +131,25 @@ async def test_a_check_in_that_fails_holds_up_no_event(tmp_path, monkeypatch):
             await latest_call(live, "called")
     assert centre.arrivals == ids
     assert (centre.inbox / "status.json").exists()
+
+
+async def test_a_log_with_zeros_from_a_power_cut_holds_up_no_event(tmp_path):
+    async with live_centre(tmp_path / "c") as centre:
+        orders = Orders(DiskFileSystem(centre.folder), CODE)
+        name = orders.add(b"log", ".command")
+        ids = add_events(folder := calling_station(tmp_path / "s", centre.url), [1])
+        (folder / "logs/station.log").write_bytes(b"before\0\0after\n")
+        async with live_station(folder):
+            await until(lambda: centre.arrivals == ids)
+    assert orders.result(name) == "before??after"
+
+
+async def test_a_warning_that_cannot_be_delivered_expires(tmp_path, monkeypatch):
+    monkeypatch.setattr("rste.tasks.dispatcher._URGENT_S", 0)
+    url = f"tcp://127.0.0.1:{free_port()}"
+    async with live_station(calling_station(tmp_path / "s", url)) as live:
+        await live.bus.publish(Urgent("late.json", b"{}"))
+        await latest_call(live, "call failed")
+        async with live_centre(tmp_path / "c", url) as centre:
+            await latest_call(live, "called")
+    assert not centre.arrivals

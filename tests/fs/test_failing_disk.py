@@ -10,12 +10,14 @@ from rst_client.pull import Pull
 from rste import logs
 from rste.config.station import StorageSettings
 from rste.dispatch import secret
+from rste.errors import RsteError
 from rste.fs import DiskFileSystem, RamFileSystem, quota
 from rste.fs.events import EventStore
 from rste.fs.shelter import ShelteredFileSystem
 from rste.fs.storage import Storage
 from rste.messages.line import CallHomeAnew
 from rste.tasks.filesystem import _Tidy
+from rste.users import Users
 from tests.support.centres import calling_station, live_centre
 from tests.support.events import add_events, contents, delivered, made_up_event
 from tests.support.stations import dial, live_station, make_folder, until
@@ -216,3 +218,33 @@ def test_the_log_is_bounded_and_outlasts_its_removal(tmp_path, monkeypatch, caps
         for number in range(500):
             logging.getLogger(__name__).error("entry %d", number)
     assert 4000 < sum(path.stat().st_size for path in tmp_path.glob("logs/*")) <= 5000
+
+
+def test_a_draft_outlasts_a_moment_in_which_the_disk_cannot_be_read(tmp_path, monkeypatch):
+    store = EventStore(ShelteredFileSystem(DiskFileSystem(tmp_path)))
+    draft = store.add_draft(*made_up_event(1))
+    with monkeypatch.context() as patch:
+        patch.setitem(FAULTS, "unreadable", (errno.EIO, ("stat", "open")))
+        break_disk(patch, tmp_path, "unreadable")
+        store.tidy()
+    assert store.next_draft()[0] == draft
+
+
+def test_a_password_is_not_changed_in_ram_alone(tmp_path, monkeypatch):
+    users = Users(ShelteredFileSystem(DiskFileSystem(make_folder(tmp_path))))
+    break_disk(monkeypatch, tmp_path, "read-only")
+    with pytest.raises(RsteError, match="would not outlast"):
+        users.propose("operator", ["0" * 64] * 2)
+
+
+def test_a_start_reads_only_the_reports_that_the_index_lacks(monkeypatch):
+    monkeypatch.setattr("rste.fs.events._MOST_UNINDEXED", 3)
+    store = EventStore(fs := RamFileSystem())
+    gone, sent, _ = add(store, 3)
+    store.tidy()
+    add(store)
+    store.delete(gone)
+    store.mark_delivered(sent)
+    reads = []
+    assert EventStore(fs, lambda: reads.append(1)).all() == store.all()
+    assert len(reads) == 1

@@ -10,11 +10,11 @@ from rste.errors import RsteError
 from rste.kermit import alphabet
 from rste.kermit.checks import block_check, crc32, repair
 from rste.kermit.connection import Connection
-from rste.kermit.events import LineError
+from rste.kermit.events import Done, LineError
 from rste.kermit.framing import Deframer, header
 from rste.kermit.parameters import Offer, Terms, verify
 from rste.kermit.prefixing import Codec
-from rste.kermit.records import RecordReader
+from rste.kermit.records import RecordReader, RecordWriter
 from tests.support.line import Line, Pair
 
 SEEDED = settings(max_examples=150, derandomize=True, deadline=None)
@@ -101,3 +101,11 @@ def test_noise_gets_no_answer():
     server.receive(random.Random(0).randbytes(200_000).replace(b"\x01", b""), 0)
     assert not server.to_send(0)
     assert not server.inbox
+
+
+def test_small_records_cannot_expand_without_bound():
+    writer, reader = RecordWriter(), RecordReader(1_000_000)
+    for _ in range(3):
+        writer.add(Done("x" * 900_000))
+    with pytest.raises(LineError, match="expand"):
+        reader.feed(writer.take(9000))

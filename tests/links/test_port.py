@@ -1,3 +1,4 @@
+import asyncio
 import random
 
 import pytest
@@ -30,3 +31,17 @@ async def test_writing_to_an_unplugged_port_is_an_error_and_no_traceback(caplog)
         await port.read()
     await port.close()
     assert not caplog.records
+
+
+async def test_noise_is_no_call():
+    pty = Pty()
+    port = await open_port(Address.parse(f"serial://{pty.path}"))
+    answering = asyncio.create_task(port.answer())
+    port.reader.feed_data(b"\x01\xffnoise\x01#")
+    await asyncio.sleep(0)
+    assert not answering.done()
+    port.reader.feed_data(b" I~")
+    await answering
+    assert (await port.read()).endswith(b"\x01# I~")
+    await port.close()
+    pty.close()

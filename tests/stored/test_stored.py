@@ -55,7 +55,8 @@ async def test_the_station_answers_with_its_users_events_configs_and_histories(o
         assert "2026-03-04T12:01:58" in await client.command("triggers")
         assert "XX.OLD.00.BHZ" in await client.command("calibrations")
         assert "XX.OLD.00.BHZ" in await client.command("health", "--history", "9")
-        await Pull(client, old / "pulled", "waveform", print).run()
+        await (pull := Pull(client, old / "pulled", "waveform", print)).choose([])
+        await pull.run()
     assert contents(old / "pulled", "XX_*") == events
 
 

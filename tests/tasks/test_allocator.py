@@ -2,7 +2,8 @@ import asyncio
 
 import pytest
 
-from rste.messages.line import PreemptedError, Priority, holding
+from rste.lease import PreemptedError, holding
+from rste.messages.line import Priority
 from tests.support.stations import live_station, until
 
 

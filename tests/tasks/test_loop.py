@@ -4,7 +4,7 @@ import errno
 
 from rste.fs import DiskFileSystem, RamFileSystem
 from rste.fs.loop import LoopStore
-from rste.messages.archive import GetLoopSpan, ReadLoop
+from rste.messages.archive import ListLoop, ReadLoop
 from rste.messages.samples import StraySamples, StreamBreak
 from tests.support.loop import CHANNELS, at, bench, content, noise
 from tests.support.stations import until
@@ -24,12 +24,14 @@ async def flush(station):
 async def test_reads_join_the_disk_and_what_is_not_yet_on_it(tmp_path):
     block, fs = noise(-10, 20), DiskFileSystem(tmp_path)
     async with bench(tmp_path) as station:
-        assert await station.bus.request(GetLoopSpan()) is None
+        assert await station.bus.request(ListLoop()) == []
         await station.feed(block.part(0, 1500))
         await flush(station)
         await station.feed(block.part(1500, 1600), block.part(1600))
         assert content(on_disk(fs)) == content([block.part(0, 1500)])
-        assert await station.bus.request(GetLoopSpan()) == (at(-10), at(10))
+        stretches = await station.bus.request(ListLoop())
+        assert min(one.start_ns for one in stretches) == at(-10)
+        assert max(one.end_ns for one in stretches) == at(10)
         window = await station.bus.request(ReadLoop(at(-1), at(8), ("HHZ",)))
         assert content(window) == content([block.select(["HHZ"]).between(at(-1), at(8))])
     assert content(on_disk(fs)) == content([block])

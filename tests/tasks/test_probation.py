@@ -12,6 +12,7 @@ from rste.config import ConfigError
 from rste.errors import RsteError
 from rste.fs import DiskFileSystem
 from rste.fs.configs import ConfigStore, Probation
+from rste.kermit.events import Verb
 from rste.station import open_folder
 from rste.task import Task
 from rste.tasks.config import _ProbationOver
@@ -179,3 +180,39 @@ def test_a_crash_in_a_second_push_does_not_confirm_the_first(tmp_path):
     with pytest.raises(ZeroDivisionError):
         store.activate(listening_on(2), "a push", Probation(1, "operator"))
     assert open_folder(tmp_path).config == context.config
+
+
+async def test_a_new_login_on_the_old_line_confirms_nothing(tmp_path):
+    async with live_station(tmp_path) as live, dial(live.url) as client:
+        await client.prove()
+        await live.push(listening_on(free_port()))
+        await client.request(Verb.LOGIN, "operator", "correct-horse")
+        await client.reply()
+        with pytest.raises(RsteError, match="call again first"):
+            await client.command("config", "confirm")
+
+
+async def test_a_rollback_also_undoes_settings_that_a_push_would_keep(tmp_path):
+    async with live_station(tmp_path) as live:
+        await live.push("[storage]\nevents_mb = 0.05\n[loop]\nkeep_days = 1")
+        assert (await live.command("config rollback")).endswith("changed: loop, storage")
+
+
+def test_a_lost_history_overwrites_no_version_and_a_newer_one_is_refused(tmp_path):
+    open_folder(make_folder(tmp_path))
+    (tmp_path / "private/configs.json").write_text("")
+    assert ConfigStore(open_folder(tmp_path).fs).history().versions[-1].number == 2
+    (tmp_path / "private/configs.json").write_text('{"format": 2}')
+    with pytest.raises(RsteError, match="newer release"):
+        open_folder(tmp_path)
+
+
+async def test_a_push_can_follow_a_usb_port_that_was_renumbered(tmp_path):
+    source = '[sources.main]\nurl = "serial:///dev/ttyUSB{}?preset=tc1"\n'
+    async with live_station(tmp_path, source.format(900)) as live:
+        assert "changed: sources" in await live.push(source.format(901))
+        with pytest.raises(ConfigError, match="port of a source or the GPS"):
+            await live.push(
+                '[time]\ngps = "serial:///dev/ttyUSB902"\n'
+                '[line]\nlisten = ["serial:///dev/ttyUSB902"]'
+            )

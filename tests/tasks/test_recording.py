@@ -9,11 +9,13 @@ import pytest
 from rste.errors import RsteError
 from rste.formats import mseed
 from rste.formats.report import Report
-from rste.fs import RamFileSystem, eventlog
+from rste.fs import DiskFileSystem, RamFileSystem, eventlog
+from rste.fs.events import EventStore
 from rste.messages.samples import Samples
+from rste.sources.sim import Simulator
 from rste.users import Role, User
 from tests.support.detection import batches, block_of, noise, shake
-from tests.support.stations import live_station, rst, rste
+from tests.support.stations import live_station, rst, rste, until
 
 FROZEN = '[detector]\nmethod = "block"\nlow_hz = 5\n'
 
@@ -144,3 +146,20 @@ async def test_try_obeys_the_box_only_rules(tmp_path):
         (tmp_path / "files/new.toml").write_text('[sources.main]\nurl = "file:other.mseed"\n')
         with pytest.raises(RsteError, match="only on the box"):
             await live.command("try new.toml")
+
+
+async def test_samples_that_a_source_sends_again_after_a_crash_give_no_event_twice(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(Simulator, "backfills", True, raising=False)
+    source = '[sources.main]\nurl = "sim"\nsites = 1\nspeed = 100\nstart = 2026-01-01T00:00:00Z\n'
+
+    def stored():
+        return EventStore(DiskFileSystem(tmp_path)).all()
+
+    for _ in range(2):
+        wanted = len(stored()) + 1
+        async with live_station(tmp_path, source):
+            await until(lambda wanted=wanted: len(stored()) >= wanted)
+    first, *later = (event.trigger_time for event in stored())
+    assert first not in later

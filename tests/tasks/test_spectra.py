@@ -54,7 +54,7 @@ async def test_a_sine_shows_in_its_band_in_each_hours_file_for_any_block_length(
         with pytest.raises(RsteError, match="no minute has ended"):
             await station.command("spectra")
         await station.feed(*(block.part(n, n + length) for n in range(0, len(block), length)))
-        latest = (await station.command("spectra --channel ??z")).splitlines()
+        latest = (await station.command("spectra --channels ??z")).splitlines()
     assert latest[1] == "time,channel,seconds,rsam,1 to 2 Hz,2 to 4 Hz,40 to 80 Hz"
     time, channel, seconds, rsam, below, within, beyond = latest[2].split(",")
     assert (time, channel, seconds) == ("2026-03-04T01:00Z", CHANNELS[1], "60")
@@ -158,11 +158,11 @@ async def test_rst_pulls_only_what_is_new_and_plots_it(tmp_path, monkeypatch):
             pulled = await spectra.pull(client, archive)
             assert await spectra.pull(client, archive) == []
         assert [file.name[-6:-4] for file in pulled] == ["00", "02", "03", "04", "05", "06", "07"]
-        assert "T07:00Z,XX.RSTE.00.HHE,60," in await rst("now", station.url, "--channel=HHE")
+        assert "T07:00Z,XX.RSTE.00.HHE,60," in await rst("now", station.url, "--channels=HHE")
     for file in (station.folder / "spectra").iterdir():
         assert (archive / "spectra/XX.RSTE" / file.name).read_bytes() == file.read_bytes()
     (series,) = spectra.read(archive, ["HHZ"], at(7260), at(4 * 3600))
     assert list(series.starts_ns) == [at(7260), at(3 * 3600)]
-    await rst("plot", archive, "--to", picture, "--channel=HHE")
+    await rst("plot", archive, "--to", picture, "--channels=HHE")
     assert [channel in picture.read_text() for channel in CHANNELS] == [True, False]
-    assert "no spectra of that channel" in await rst("plot", archive, "--channel=X")
+    assert "no spectra of that channel" in await rst("plot", archive, "--channels=X")

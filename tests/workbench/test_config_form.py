@@ -115,3 +115,12 @@ async def test_a_push_needs_the_password_and_the_config_that_was_read(api, tmp_p
         late = await api.post("config/push", 400, edits=[typed("detector.sta_s", "1")], **call)
         assert "read it again" in late["error"]
         assert "on_ratio = 6  # the quarry is loud" in await station.command("config")
+
+
+async def test_a_push_that_changes_the_lines_is_confirmed(api, tmp_path):
+    async with live_station(tmp_path / "station") as live:
+        call = {"station": live.url, "password": PASSWORD}
+        running = (await api.post("config/read", **call))["running"]
+        edits = [{"path": ["line", "idle_timeout_s"], "text": "99"}]
+        pushed = await api.post("config/push", **call, running=running, edits=edits)
+    assert pushed["answer"].endswith("config 2 is confirmed")
