@@ -47,7 +47,7 @@ async def _draw(talk: Conversation) -> None:
         bars.TransferSpeedColumn(),
         bars.TimeRemainingColumn(),
     )
-    console = Console(stderr=True)
+    console = Console(stderr=True, soft_wrap=True)
     display = bars.Progress(
         *columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()
     )

@@ -1,6 +1,7 @@
 """Pushing a config, and calling back to confirm one that changes the lines."""
 
 import asyncio
+import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import urlencode
@@ -38,13 +39,14 @@ def awaits_operator(answer: str) -> bool:
 async def confirm(client: Station, source: str, tell: Callable[[str], None]) -> None:
     """`client` is the call that activated the config `source`, and has ended."""
     listen = _listeners(source)
+    sha256 = hashlib.sha256(source.encode()).hexdigest()[:16]  # a guess may reach another station
     tell("calling again to confirm it")
     failure = RsteError("no line is left that this end can call")
     for round_ in range(_ROUNDS):
         await asyncio.sleep(_PAUSE_S * bool(round_))
         for address in _ways_back(client.address, listen):
             try:
-                answer = await _confirm_on(address, client)
+                answer = await _confirm_on(address, client, sha256)
             except RsteError as error:
                 failure = error
             else:
@@ -54,13 +56,13 @@ async def confirm(client: Station, source: str, tell: Callable[[str], None]) -> 
     )
 
 
-async def _confirm_on(address: Address, earlier: Station) -> str:
+async def _confirm_on(address: Address, earlier: Station, sha256: str) -> str:
     try:
         async with (
             asyncio.timeout(_ANSWER_S if address.scheme == "serial" else None),
             calling(address, earlier.credentials, Station) as client,
         ):
-            return await client.command("config", "confirm")
+            return await client.command("config", "confirm", "--sha256", sha256)
     except TimeoutError:
         raise RsteError(f"{address}: no answer") from None
 

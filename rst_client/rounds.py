@@ -15,6 +15,7 @@ from rst_client.directory import Listing
 from rst_client.pull import Pull
 from rste import text
 from rste.errors import RsteError, describe
+from rste.kermit.events import LineError
 from rste.terminal import complain, say
 from rste.times import from_iso
 
@@ -80,7 +81,10 @@ class Round:
             return
         disk = local_disk(folder)
         self.arrived_ns += [from_iso(bulletin.trigger_time) for bulletin in job.wanted]
-        await job.run()
+        try:
+            await job.run()
+        except LineError as error:
+            raise LineError(f"{error}; a new pull goes on from here") from None
         if own:
             await disk(lambda fs: fs.write(layout.DIGEST, f"{job.digest}\n".encode()))
         if listing.status if self.status is None else self.status:
@@ -92,4 +96,4 @@ class Round:
         size, seconds = text.size(client.talk.driver.line_bytes), time.monotonic() - started_s
         what = text.count(len(job.wanted), noun)
         pulled = f"Pulled {what} into {folder}: {size} in {seconds:.1f} s on the line."
-        tell(pulled if job.wanted else "Nothing new.")
+        tell(pulled if job.wanted else f"Nothing new{' that matches' * bool(self.filters)}.")

@@ -1,9 +1,7 @@
 """A station's folder: making one, and having it to oneself."""
 
-import fcntl
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -13,6 +11,7 @@ import tomlkit
 from rste.config import parse
 from rste.errors import RsteError
 from rste.fs import DiskFileSystem, configs, served
+from rste.fs.lock import exclusive
 from rste.links import tls
 from rste.users import Role, Users
 
@@ -54,16 +53,7 @@ def require(folder: Path) -> DiskFileSystem:
     return DiskFileSystem(folder)
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> AbstractContextManager[None]:
     """Two writers would give two events the same number."""
     require(folder)
-    lock = os.open(folder, os.O_RDONLY)  # the folder itself, which works on a read-only disk too
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise RsteError(f"{folder} is in use by a running station; stop it first") from None
-    else:
-        yield
-    finally:
-        os.close(lock)
+    return exclusive(folder, "station")

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from math import inf
 
 from rste import station
 from rste.errors import RsteError
@@ -21,13 +22,18 @@ async def replay(
     """Play the files as one recording. Unless `keep` is set, each event is deleted once seen."""
     ended = asyncio.Event()
     failures: list[str] = []
+    unwritable: list[OSError] = []
 
     class Audience(Task):
         name = "audience"
 
         @handler
         async def on_event_stored(self, message: EventStored) -> None:
-            on_event(message.report)
+            try:
+                on_event(message.report)
+            except OSError as error:  # such as a pipe whose reader has left
+                unwritable.append(error)
+                ended.set()
             if not keep:
                 await self.storage(lambda storage: storage.events.delete(message.report.id))
 
@@ -44,10 +50,14 @@ async def replay(
                 ended.set()
 
     source = FileSource(url=f"file:{files[0]}", more_files=list(files[1:]))
-    config = context.config.model_copy(update={"sources": {"replay": source}})
+    patient = context.config.watchdog.model_copy(update={"stall_s": inf})  # a pager may wait
+    config = context.config.model_copy(update={"sources": {"replay": source}, "watchdog": patient})
     context = replace(context, bus=Bus(), config=config, replay_input=files[0])
     async with station.running(context, (*station.REPLAY_TASKS, Audience)):
         await ended.wait()
-        await context.bus.drain()
+        if not unwritable:
+            await context.bus.drain()
+    if unwritable:
+        raise unwritable[0]
     if failures:
         raise RsteError(failures[0])

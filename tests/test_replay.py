@@ -1,9 +1,10 @@
 import csv
 import json
+import sys
 
 from rste.times import from_iso
 from tests.support.outside import shared
-from tests.support.stations import rste
+from tests.support.stations import rste, run
 
 
 async def test_replay_finds_the_unterhaching_events_with_no_config():
@@ -22,3 +23,11 @@ async def test_a_file_that_is_not_miniseed_is_refused_in_one_line(tmp_path):
     done = await rste("replay", tmp_path / "notes.txt", check=False)
     assert done.returncode == 1
     assert done.stderr == f"rste: {tmp_path}/notes.txt is not a miniSEED file\n"
+
+
+async def test_replay_ends_quietly_when_its_reader_leaves():
+    recording = shared("data/network/unterhaching/waveforms.mseed")
+    done = await run(
+        "sh", "-c", '"$0" -m rste replay --json "$1" | true', sys.executable, recording
+    )
+    assert done.stderr == ""

@@ -10,6 +10,7 @@ from rst_client.centre.orders import Orders
 from rste import logs
 from rste.errors import RsteError
 from rste.fs import DiskFileSystem
+from rste.fs.lock import exclusive
 from rste.links import tls
 from rste.links.address import Address
 from rste.terminal import ask_password, say, until_stopped
@@ -58,7 +59,7 @@ def serve(directory: Path, listen: tuple[str, ...]) -> None:
         async with watch.running(), Centre(directory, watch).listening(addresses):
             await until_stopped()
 
-    with logs.logging_to(directory, "logs/centre.log"):
+    with exclusive(directory, "centre"), logs.logging_to(directory, "logs/centre.log"):
         asyncio.run(run())
 
 

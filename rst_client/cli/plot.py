@@ -58,6 +58,8 @@ def plot(
     A helicorder takes all the files as one recording.
     """
     is_picture = to.suffix[1:].lower() in _FORMATS
+    if to.suffix.lower() in (".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".eps", ".ps"):
+        raise click.UsageError(f"Pictures are {', '.join(_FORMATS)}; not {to.suffix}.")
     if views[1:] and (is_picture or _HELICORDER in views):
         raise click.UsageError("A helicorder, or a picture named by --to, takes one --view.")
     if is_picture and file_format not in (None, to.suffix[1:].lower()):

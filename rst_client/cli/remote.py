@@ -6,6 +6,8 @@ import click
 
 from rst_client.calling import call
 from rst_client.directory import Directory
+from rste import text
+from rste.kermit.events import PeerError
 from rste.terminal import say
 
 # Written out, since asking the station's own table would import all of its libraries.
@@ -31,11 +33,27 @@ HELP = {
 }
 
 
+class _PassedOn(click.Command):
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        from rste.commands import COMMANDS
+
+        for name, command in COMMANDS.items():
+            parser = command.parser
+            if name.split()[0] == self.name and not parser.hidden:
+                own = click.Context(parser)
+                words = [*name.split()[1:], *parser.collect_usage_pieces(own)[1:]]
+                with formatter.section(" ".join(["rst", self.name, "STATION", *words])):
+                    formatter.write_text(parser.get_short_help_str(200))
+                    options = (one for one in parser.params if isinstance(one, click.Option))
+                    if rows := [row for one in options if (row := one.get_help_record(own))]:
+                        formatter.write_dl(rows)
+
+
 def _passed_on(name: str) -> click.Command:
     @click.command(
         name,
         help=HELP[name],
-        epilog=f"`rst help STATION {name}` lists the arguments.",
+        cls=_PassedOn,
         context_settings={"ignore_unknown_options": True},
     )
     @click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="STATION [ARGUMENTS]")
@@ -51,7 +69,13 @@ def _passed_on(name: str) -> click.Command:
             async with call(station) as client:
                 return await client.command(name, *arguments)
 
-        say(asyncio.run(run()))
+        try:
+            say(asyncio.run(run()))
+        except PeerError as refusal:
+            reason, is_usage, _ = str(refusal).partition(" See `help ")
+            if is_usage:
+                raise click.UsageError(text.printable(reason)) from None
+            raise
 
     return command
 

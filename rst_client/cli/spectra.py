@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from rst_client.calling import call
+from rst_client.directory import Directory
 from rst_client.extras import require_analysis
 from rste import text
 from rste.errors import RsteError
@@ -35,10 +36,13 @@ def now(station: str, channels: str) -> None:
 @spectra.command("pull")
 @click.argument("station")
 @click.option(
-    "--to", type=click.Path(file_okay=False, path_type=Path), required=True, metavar="DIR"
+    "--to",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Unset: the directory's archive.",
 )
 @click.option("--last", metavar="LENGTH", help="Such as 6h or 2d. Unset: since the last pull.")
-def pull_files(station: str, to: Path, last: str | None) -> None:
+def pull_files(station: str, to: Path | None, last: str | None) -> None:
     """Bring the hourly files that are new or have grown into DIR/spectra/NET.STA."""
     from rst_client.spectra import pull
 
@@ -46,7 +50,7 @@ def pull_files(station: str, to: Path, last: str | None) -> None:
 
     async def run() -> list[Path]:
         async with call(station) as client:
-            return await pull(client, to, hours)
+            return await pull(client, to or Directory().archive, hours)
 
     files = asyncio.run(run())
     say(

@@ -76,10 +76,17 @@ def _helicorder(runs: Sequence[Block], day_ns: int, choices: Choices) -> Chart:
         )
         for line, swing in swings.items()
     ]
-    hours = {-float(line): f"{line * _LINE_MINUTES // 60:02}:00" for line in range(0, _LINES, 2)}
-    y_axis = Axis("UTC", (-_LINES - 0.5, 1.5), ticks=hours)
+    hours = {
+        -float(line): f"{line * _LINE_MINUTES // 60:02}:00"
+        for line in range(0, _LINES, 2)
+        if min(drawn) - 1 <= line <= max(drawn)
+    }
+    y_axis = Axis("UTC", (-max(drawn) - 1.5, 1.5 - min(drawn)), ticks=hours)
+    height = max(9 * (max(drawn) - min(drawn) + 1) / _LINES, 3.5)
     caption = (
         f"{choices.filter_name}. Lines are {significant(line_counts):g} counts apart, "
         f"and clipped at {_CLIP_LINES} lines."
     )
-    return Chart([Row([Panel(Axis("minutes", (0, _LINE_MINUTES)), y_axis, marks)], 9)], caption)
+    return Chart(
+        [Row([Panel(Axis("minutes", (0, _LINE_MINUTES)), y_axis, marks)], height)], caption
+    )

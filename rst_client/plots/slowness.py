@@ -31,6 +31,7 @@ from rste.errors import RsteError
 
 _STEPS = 60  # of the picture, from zero slowness to its edge
 _MOST_SAMPLES = 4096  # in the window, for the memory of the steering vectors
+_LEAST_POWER = 0.3
 _SPEEDS_KM_S = (0.34, 1, 2, 3.5, 6, 15)
 
 
@@ -63,6 +64,8 @@ def fk_plot(event: Event, choices: Choices) -> Chart:
         f"{wave.back_azimuth_error_deg:.1f}°, slowness {wave.slowness_s_km:.3f} ± "
         f"{wave.slowness_error_s_km:.3f} s/km, relative power {wave.relative_power:.2f}."
     )
+    if wave.relative_power < max(_LEAST_POWER, 1.5 / len(channels)):
+        caption += " That is too little for a plane wave: this window may hold only noise."
     panels = [
         _power(beamformer.relative_power(window), search, wave),
         _layout(channels, offsets_km, wave),
@@ -120,9 +123,10 @@ def _layout(channels: tuple[str, ...], offsets_km: Floats, wave: fk.PlaneWave) -
         Line([0, east_km], [0, north_km], colours.RED, 1.5, style="dashed"),
         Points(offsets_km[:, 0], offsets_km[:, 1], colours.BLUE, "triangle"),
     ]
-    marks += [
-        Label(km[0], km[1], site_name(site_of(c)))
-        for c, km in zip(channels, offsets_km, strict=True)
-    ]
+    named_km = np.empty((0, 2))
+    for channel, km in zip(channels, offsets_km, strict=True):
+        if not (np.abs(named_km - km[:2]) < (reach_km / 3, reach_km / 15)).all(axis=1).any():
+            marks.append(Label(km[0], km[1], site_name(site_of(channel))))  # where there is room
+            named_km = np.vstack((named_km, km[:2]))
     axes = (Axis(f"{way}, km", (-reach_km, reach_km)) for way in ("east", "north"))
     return Panel(next(axes), next(axes), marks, "The array, and the way to the source", aspect=1)

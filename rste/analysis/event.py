@@ -7,7 +7,7 @@ from statistics import median, median_low
 from typing import Any
 
 from rste.analysis.array import fit_onsets, gather_array, measure_wave
-from rste.analysis.level1 import measure_site, outline_site
+from rste.analysis.level1 import measure_site, outline_site, place_of
 from rste.analysis.locate import locate_distant
 from rste.analysis.network import locate_readings
 from rste.analysis.onsets import Reading, read_onsets, significant
@@ -52,6 +52,11 @@ def analyse(
             readings = [r if len(r.site.sensors) > 1 else replace(r, s=None) for r in readings]
         found = _as_near(readings, wave, settings)
     found["notes"] = [*draft.notes, *found["notes"]]
+    measured = {site.site for site in found.get("sites", ())}
+    others = (place_of(site) for site in sites if site.code not in measured)
+    # So that an analyst can pick them, and relocate.
+    placed = [site for site in others if site.latitude is not None or site.x_m is not None]
+    found["sites"] = [*found.get("sites", ()), *placed]
     if draft.clock and (bound_s := draft.clock.error_bound_s):
         found["picks"] = [_widened(pick, bound_s) for pick in found["picks"]]
     report = draft.model_copy(update={"array": wave, **found})

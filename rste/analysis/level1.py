@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rste.analysis.onsets import Reading, significant
+from rste.analysis.sites import SiteRecord
 from rste.config.analysis import AnalysisSettings
 from rste.dsp.amplitude import coda_samples
 from rste.dsp.energy import causal_filter
@@ -19,16 +20,19 @@ _LEAST_AMPLITUDE_SNR = 2
 _TRIAL_DISTANCES_KM = np.geomspace(1e-3, 2000, 300)
 
 
+def place_of(site: SiteRecord) -> Site:
+    return Site(
+        site=site.code, **{key: getattr(site.sensors[0], key) for key in Place.model_fields}
+    )
+
+
 def outline_site(reading: Reading, settings: AnalysisSettings) -> Site:
     """Its place, and what it tells of the event's direction and distance."""
-    sensor = reading.site.sensors[0]
-    return Site(
-        site=reading.site.code,
-        **{key: getattr(sensor, key) for key in Place.model_fields},
-        **_motion_of_p(reading, settings),
-        s_p_distance_km=_s_p_distance_km(reading, settings),
-        clipped=reading.site.is_clipped or None,
-    )
+    found = {
+        "s_p_distance_km": _s_p_distance_km(reading, settings),
+        "clipped": reading.site.is_clipped or None,
+    }
+    return place_of(reading.site).model_copy(update=found | _motion_of_p(reading, settings))
 
 
 def measure_site(reading: Reading, settings: AnalysisSettings) -> Site:

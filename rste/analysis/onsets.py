@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import pi
+from math import hypot, pi
 
 import numpy as np
 
 from rste.analysis.sites import SiteRecord
 from rste.dsp.amplitude import first_motion, largest_swing
-from rste.dsp.energy import causal_filter
+from rste.dsp.energy import TINY, causal_filter
 from rste.dsp.filters import Floats
 from rste.dsp.picker import Onset, Picker, beat_for, picker_for
 from rste.formats.report import Pick
@@ -17,6 +17,10 @@ from rste.times import to_iso
 
 _LONGEST_BEATS = 150  # after the trigger; a picker takes some thirty times its samples in memory
 _P_BEATS, _S_BEATS = 3, 5  # in which the amplitude is read
+_HIGH_PASSES = 0.5, 2, 6  # in cycles a beat
+_NOISE_BEATS = 8
+_CLEAR = 2  # a swing over the largest in the noise
+_LEAST_GAIN = 0.5  # of the filter, that is undone
 
 
 @dataclass(frozen=True)
@@ -52,9 +56,24 @@ class Reading:
             picks.append(self._to_pick("S", self.s, motion, row, stop))
         return picks
 
+    def _swing(self, row: int, first: int, stop: int) -> tuple[float, float | None]:
+        """In the widest band in which it stands out, or it would be the microseism's."""
+        block = self.site.block
+        noise = slice(max(self.trigger - self.count(_NOISE_BEATS), 0), min(self.trigger, first))
+        swings: list[tuple[float, float, float | None]] = []
+        for low_hz in (corner / self.beat_s for corner in _HIGH_PASSES):
+            trace = causal_filter(block.samples[row, : stop + self.count(3)], block.rate_hz, low_hz)
+            counts, period = largest_swing(trace, first, stop)
+            clarity = counts / (np.abs(trace[noise]).max(initial=0) + TINY)
+            gain = 1 / hypot(1, (low_hz * period / block.rate_hz) ** 2) if period and swings else 1
+            swings.append((clarity, counts / max(gain, _LEAST_GAIN), period))
+            if clarity >= _CLEAR:
+                break
+        return max(swings, key=lambda swing: swing[0])[1:]
+
     def _to_pick(self, phase: str, onset: Onset, motion: Floats, row: int, stop: int) -> Pick:
         block, sensor = self.site.block, self.site.sensors[row]
-        counts, period = largest_swing(motion[row], onset.index, stop)
+        counts, period = self._swing(row, onset.index, stop)
         amplitude_nm = None
         if period and sensor.response and sensor.kind and not self.site.is_clipped:
             hz = block.rate_hz / period

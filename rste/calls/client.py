@@ -215,7 +215,9 @@ async def calling(
                 await client.log_in(link, address, credentials)
                 yield client
             except LineError as error:
-                raise LineError(f"{address}: {error}") from None
+                is_mute = address.scheme == "tcp" and not client.talk.extended
+                hint = "; is it tls://?" if is_mute and "login" not in address.options else ""
+                raise LineError(f"{address}: {error}{hint}") from None
             except RsteError:
                 await _say_goodbye(client.talk, link)
                 raise

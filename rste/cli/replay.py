@@ -45,11 +45,12 @@ def replay(
     from rste.mailbox import Bus
     from rste.task import Context
 
-    found = 0
+    found, is_placed = 0, False
 
     def show(report: Report) -> None:
-        nonlocal found
+        nonlocal found, is_placed
         found += 1
+        is_placed |= any(s.latitude is not None or s.x_m is not None for s in report.sites)
         if as_json:
             click.echo(report.to_bytes(), nl=False)
         else:
@@ -74,6 +75,8 @@ def replay(
             except RsteError as error:
                 complain(str(error))
                 failed = True
+    if stations and found and not is_placed:
+        complain(f"{stations} gives a place for none of the events' channels")
     if not as_json and (found or not failed):
         say(text.count(found, "event") + (f", stored in {into}" if into and found else ""))
     if failed:

@@ -74,7 +74,7 @@ def centre_password(directory: Path) -> None:
     It is taken from RSTE_PASSWORD, or asked for, and is the one given to `rst centre add`.
     """
     secret.store(_open(directory), ask_password("Password at the centre", new=True))
-    say("stored; list the ways to the centre under dispatcher.call in the config")
+    say("stored; it is used on the lines of dispatcher.call in the config")
 
 
 def _open(directory: Path) -> FileSystem:

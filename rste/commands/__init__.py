@@ -37,5 +37,6 @@ async def run(call: Call, line: str) -> str | Attachment:
     try:
         values = command.parser.make_context(name, arguments).params
     except click.ClickException as error:
-        raise RsteError(f"{error.format_message()} See `help {name}`.") from None
+        reason = error.format_message().replace(" range.", ".")
+        raise RsteError(f"{reason} See `help {name}`.") from None
     return await command.run(call, **values)

@@ -50,4 +50,6 @@ def find(words: list[str]) -> tuple[str, list[str]]:
         if (name := " ".join(words[:length]).lower()) in COMMANDS:
             return name, words[length:]
     known = [name for name, found in COMMANDS.items() if not found.parser.hidden]
+    if longer := [name for name in known if name.startswith(f"{words[0].lower()} ")]:
+        raise RsteError(f"Give {' or '.join(longer)}. See `help {longer[0]}`.")
     raise RsteError(f"unknown command {words[0][:40]!r}; {suggest(words[0][:40], known)}")

@@ -33,9 +33,10 @@ async def activate(call: Call, file: str) -> str:
 
 
 @command("config confirm", changes_station=True)
-async def confirm(call: Call) -> str:
+@click.option("--sha256", default="", hidden=True)
+async def confirm(call: Call, sha256: str) -> str:
     """Keep a config that changed the lines. Give this in a new call."""
-    return await call.task.bus.request(ConfirmConfig())
+    return await call.task.bus.request(ConfirmConfig(sha256))
 
 
 async def read_sent_config(call: Call, file: str) -> bytes:

@@ -23,7 +23,7 @@ async def help_(call: Call, words: tuple[str, ...]) -> str:
         return parser.get_help(click.Context(parser, info_name=name))
     parsers = {name: COMMANDS[name].parser for name in sorted(COMMANDS)}
     shown = {name: parser for name, parser in parsers.items() if not parser.hidden}
-    return "\n".join(f"{name:16} {p.get_short_help_str(62)}" for name, p in shown.items())
+    return "\n".join(f"{name:19} {p.get_short_help_str(100)}" for name, p in shown.items())
 
 
 @command("status")

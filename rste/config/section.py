@@ -48,8 +48,14 @@ class Section(BaseModel):
     def _know_every_key(cls, table: Any) -> Any:
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in table if isinstance(table, dict) else ():
-            if key not in known:
-                raise SettingError(key, f"unknown key; {suggest(key, known)}")
+            if key in known:
+                continue
+            inner = {
+                n: getattr(f.annotation, "model_fields", ()) for n, f in cls.model_fields.items()
+            }
+            if home := next((name for name, keys in inner.items() if key in keys), None):
+                raise SettingError(key, f"belongs in a table, such as that of {home}")
+            raise SettingError(key, f"unknown key; {suggest(key, known)}")
         return table
 
 

@@ -114,6 +114,8 @@ class Listener:
 
     def _report(self, state: str) -> None:
         if state != self.state:
-            level = logging.INFO if state == "listening" else logging.ERROR
-            log.log(level, "%s: %s", self.address, state)
+            if state == "listening":
+                log.info("%s: %s", self.address, state)
+            else:
+                log.error("%s: %s; it is tried every %d s", self.address, state, _RETRY_S)
         self.state = state

@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import ipaddress
 import os
+import ssl
 from collections.abc import Callable
 
 from rste.errors import describe
@@ -13,6 +14,7 @@ from rste.links.link import READ_BYTES, Link, LinkError
 
 _CONNECT_S = 60
 _BACKLOG = 512
+_NOT_TLS = TimeoutError, ConnectionAbortedError, ssl.SSLError
 
 
 async def connect(address: Address) -> Link:
@@ -23,7 +25,8 @@ async def connect(address: Address) -> Link:
                 address.host, address.port, ssl=context, limit=READ_BYTES
             )
     except (OSError, UnicodeError) as error:
-        raise LinkError(f"cannot reach {address}: {_reason(error)}") from None
+        hint = "; if it is up, is it tcp://?" if context and isinstance(error, _NOT_TLS) else ""
+        raise LinkError(f"cannot reach {address}: {_reason(error)}{hint}") from None
     link = _link(reader, writer, address)
     if context:
         certificate = writer.get_extra_info("ssl_object").getpeercert(binary_form=True)

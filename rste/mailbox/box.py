@@ -6,7 +6,7 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 log = logging.getLogger(__name__)
 
@@ -16,6 +16,8 @@ Reply = TypeVar("Reply")
 @dataclass(frozen=True)
 class Message:
     """Goes to every task that handles its type."""
+
+    is_wake_up: ClassVar[bool] = False  # so that a second one in a row adds nothing
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Mailbox:
         self.handled = 0
         self._queue: asyncio.Queue[Envelope] = asyncio.Queue(capacity)
         self._unfinished = 0
+        self._newest = Message
         self._progress_at_s = 0.0
         self._dropping = False
 
@@ -65,12 +68,18 @@ class Mailbox:
 
     async def put(self, envelope: Envelope) -> None:
         await self._queue.put(envelope)
-        self._count_arrival()
+        self._count_arrival(envelope)
 
     def offer(self, envelope: Envelope) -> None:
+        if (
+            envelope.message.is_wake_up
+            and self._newest is type(envelope.message)
+            and not self._queue.empty()
+        ):
+            return
         if not self._queue.full():
             self._queue.put_nowait(envelope)
-            self._count_arrival()
+            self._count_arrival(envelope)
             return
         self.dropped += 1
         if not self._dropping:
@@ -102,7 +111,8 @@ class Mailbox:
     async def drain(self) -> None:
         await self._queue.join()
 
-    def _count_arrival(self) -> None:
+    def _count_arrival(self, envelope: Envelope) -> None:
+        self._newest = type(envelope.message)
         if self.idle:
             self.note_progress()
             self._dropping = False

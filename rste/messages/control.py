@@ -30,7 +30,7 @@ class ActivateConfig(Request[str]):
 
 @dataclass(frozen=True)
 class ConfirmConfig(Request[str]):
-    pass
+    sha256: str = ""  # the start of the hash of the config that is meant
 
 
 @dataclass(frozen=True)

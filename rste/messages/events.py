@@ -10,6 +10,8 @@ from rste.mailbox import Message
 class EventDrafted(Message):
     """A waveform is safely stored, and its draft report waits in the event store."""
 
+    is_wake_up = True
+
 
 @dataclass(frozen=True)
 class EventStored(Message):

@@ -63,16 +63,19 @@ def _index(paths: list[Path]) -> NDArray[np.void]:
     """Every record of the files by time, at 32 bytes a record; the samples stay on disk."""
     numbers = array("q")
     for number, path in enumerate(paths):
-        records, before = 0, len(numbers)
+        records, before, unread_bytes = 0, len(numbers), path.stat().st_size
         with path.open("rb") as file:
             for place in mseed.scan(file):
                 records += 1
+                unread_bytes -= place.size_bytes
                 if place.is_waveform:
                     numbers.extend((place.start_ns, number, place.offset_bytes, place.size_bytes))
         if not records:
             raise RsteError(f"{path} is not a miniSEED file")
         if len(numbers) == before and len(paths) == 1:
             raise RsteError(f"{path} holds no waveform, only text or headers")
+        if unread_bytes > 0:
+            log.warning("%s: skipped %s that are no whole record", path, text.size(unread_bytes))
     if not numbers:
         raise RsteError("the files hold no waveform, only text or headers")
     return np.sort(np.frombuffer(numbers, _PLACE))

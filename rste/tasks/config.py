@@ -1,6 +1,7 @@
 """CONFIG: checks, stores and announces a new config, and undoes it if it fails its probation."""
 
 import asyncio
+import hashlib
 import logging
 from dataclasses import dataclass, replace
 
@@ -25,11 +26,17 @@ from rste.users import CENTRE
 log = logging.getLogger(__name__)
 
 _MOST_FAILURES = 2  # one may be chance
+_OPENING_S = 30.0  # for a new listener, whose port the old one may hold at first
 _AWAITED = {"operator": "a new call gives `config confirm`", "centre": "it reaches the centre"}
 
 
 @dataclass(frozen=True)
 class _ProbationOver(Message):
+    config: Config
+
+
+@dataclass(frozen=True)
+class _LinesDue(Message):
     config: Config
 
 
@@ -75,6 +82,7 @@ class ConfigTask(Task):
         summary = f"config {number} is running; changed: {', '.join(changed) or 'nothing'}"
         log.info("%s (%s)", summary, origin)
         summary += f"; kept as they were: {', '.join(merged.kept)}" if merged.kept else ""
+        asyncio.get_running_loop().call_later(_OPENING_S, self.bus.offer, _LinesDue(self.config))
         if probation.witness == "centre":
             await self.bus.publish(CallHomeAnew())
         if probation.witness:
@@ -92,6 +100,9 @@ class ConfigTask(Task):
     async def on_confirm(self, message: ConfirmConfig) -> str:
         history = await self._history()
         number = history.versions[-1].number
+        source = await self.storage(lambda storage: storage.configs.source())
+        if not hashlib.sha256(source.encode()).hexdigest().startswith(message.sha256):
+            raise RsteError(history.notice or f"{self.config.station.code} runs another config")
         if not (history.probation and history.probation.witness):
             if history.notice:
                 raise RsteError(history.notice)
@@ -115,6 +126,13 @@ class ConfigTask(Task):
         self._failures += 1
         if self._failures >= _MOST_FAILURES and (await self._history()).probation:
             await self._fall_back(message.text)
+
+    @handler
+    async def on_lines_due(self, message: _LinesDue) -> None:
+        history = await self._history()
+        is_current = message.config is self.config and history.probation
+        if is_current and (failure := await self._failed_line(history)):
+            await self._fall_back(failure)
 
     @handler
     async def on_probation_over(self, message: _ProbationOver) -> None:

@@ -167,3 +167,13 @@ async def test_real_small_earthquakes_are_located():
     found = await grade("network", folder, "--each", "--stations", folder / "stations.csv", *files)
     assert found["located"] == 3
     assert found["median_epicentre_km"] <= 2
+
+
+def test_a_small_event_does_not_get_the_period_of_the_microseism():
+    truth = scene("one site")
+    blocks = []
+    for block in truth.blocks:
+        swell = np.ptp(block.samples) * np.sin(np.arange(len(block)) / block.rate_hz * 1.6)
+        blocks.append(replace(block, samples=block.samples + swell))
+    calm, stormy = (one.analysed().picks[0] for one in (truth, replace(truth, blocks=blocks)))
+    assert stormy.period_s == pytest.approx(calm.period_s, rel=0.5)

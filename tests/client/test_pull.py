@@ -141,3 +141,10 @@ async def test_an_event_that_is_pruned_during_a_pull_holds_up_no_other(tmp_path,
     assert {path.stem for path in (tmp_path / "to" / folder).glob("*.mseed")} == {first, last}
     assert [one.id for one in pull.wanted] == [first, last]
     assert told[-1].startswith(f"{gone} is left out")
+
+
+async def test_wrong_usage_of_a_station_command_is_status_2(tmp_path):
+    async with live_station(tmp_path) as live:
+        done = await rst("log", "-n", "many", live.url, check=False)
+    assert done.returncode == 2
+    assert "'many' is not a valid integer." in done.stderr

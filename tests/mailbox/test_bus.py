@@ -4,6 +4,8 @@ from dataclasses import dataclass
 import pytest
 
 from rste.mailbox import Bus, Message, NoReplyError, Request
+from rste.mailbox.box import Envelope, Mailbox
+from rste.messages.events import EventDrafted
 
 
 @dataclass(frozen=True)
@@ -49,3 +51,10 @@ async def test_a_request_gets_its_reply_or_times_out():
     with pytest.raises(NoReplyError, match="oracle did not answer"):
         await bus.request(Question(), timeout_s=0)
     assert await bus.poll(Question(), timeout_s=0) == {"oracle": None}
+
+
+async def test_wake_ups_in_a_row_count_as_one():
+    mailbox = Mailbox("slow", 2)
+    for _ in range(5):
+        mailbox.offer(Envelope(EventDrafted()))
+    assert (mailbox.peak, mailbox.dropped) == (1, 0)

@@ -15,7 +15,7 @@ from rste.fs.configs import ConfigStore, Probation
 from rste.kermit.events import Verb
 from rste.station import open_folder
 from rste.task import Task
-from rste.tasks.config import _ProbationOver
+from rste.tasks.config import _LinesDue, _ProbationOver
 from tests.support.centres import CODE, calling_station, live_centre
 from tests.support.stations import dial, free_port, live_station, make_folder, rst, until
 
@@ -216,3 +216,13 @@ async def test_a_push_can_follow_a_usb_port_that_was_renumbered(tmp_path):
                 '[time]\ngps = "serial:///dev/ttyUSB902"\n'
                 '[line]\nlisten = ["serial:///dev/ttyUSB902"]'
             )
+
+
+async def test_a_taken_port_is_given_up_soon_and_its_owner_confirms_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("rst_client.push._PAUSE_S", 0)
+    async with live_station(tmp_path / "a") as ours, live_station(tmp_path / "b") as other:
+        (tmp_path / "new.toml").write_text(f'[line]\nlisten = ["{other.url}"]')
+        with pytest.raises(RsteError, match="will be undone"):
+            await push(ours.url, tmp_path / "new.toml", print, password="correct-horse")
+        await ours.bus.publish(_LinesDue(ours.watchdog.config))
+        assert "already in use" in await until(lambda: answers(ours.url))
