@@ -19,7 +19,7 @@ _LONGEST_BEATS = 150  # after the trigger; a picker takes some thirty times its 
 _P_BEATS, _S_BEATS = 3, 5  # in which the amplitude is read
 _HIGH_PASSES = 0.5, 2, 6  # in cycles a beat
 _NOISE_BEATS = 8
-_CLEAR = 2  # a swing over the largest in the noise
+_CLEAR = 8  # a swing over the largest in the noise
 _LEAST_GAIN = 0.5  # of the filter, that is undone
 
 
@@ -59,7 +59,8 @@ class Reading:
     def _swing(self, row: int, first: int, stop: int) -> tuple[float, float | None]:
         """In the widest band in which it stands out, or it would be the microseism's."""
         block = self.site.block
-        noise = slice(max(self.trigger - self.count(_NOISE_BEATS), 0), min(self.trigger, first))
+        quiet = min(self.trigger, self.p.index if self.p else first)
+        noise = slice(max(quiet - self.count(_NOISE_BEATS), 0), quiet)
         swings: list[tuple[float, float, float | None]] = []
         for low_hz in (corner / self.beat_s for corner in _HIGH_PASSES):
             trace = causal_filter(block.samples[row, : stop + self.count(3)], block.rate_hz, low_hz)

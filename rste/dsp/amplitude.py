@@ -38,7 +38,7 @@ def largest_swing(trace: Floats, first: int, stop: int) -> tuple[float, float | 
         return abs(float(trace[peak])), None
     ends = changes[after - 1 : after + 1]
     zeros = ends + trace[ends] / (trace[ends] - trace[ends + 1])
-    return abs(float(trace[peak])), max(2 * float(zeros[1] - zeros[0]), 2)
+    return abs(float(trace[peak])), max(2 * float(zeros[1] - max(zeros[0], first - 1)), 2)
 
 
 def coda_samples(trace: Floats, onset: int, noise: slice, window: int) -> float | None:
