@@ -132,7 +132,7 @@ def test_onsets_at_other_rates_and_on_a_vertical_alone(rate_hz, rows):
 
 def test_amplitude_period_and_a_coda_that_outlasts_the_record():
     times = np.arange(1, 4001)
-    assert amplitude.largest_swing(7 * np.sin(times / 5), 50, 200) == pytest.approx(
+    assert amplitude.largest_swing(7 * np.sin(times / 5), 47, 200) == pytest.approx(
         (7, 10 * np.pi), rel=0.01
     )
     trace = np.append(np.sin(times[:500]), np.sin(times) * 2 * (3000 / times) ** 2)
