@@ -37,7 +37,8 @@ class Ledger:
             for store, ranges in stores.items()
             for number in chain(*read_ranges(ranges))
         }
-        return cls(**state | {"sent": sent})
+        state["sent"] = sent
+        return cls(**state)
 
     def save(self, fs: FileSystem) -> None:
         """With the events as ranges of numbers, since this is written after every batch."""

@@ -44,7 +44,7 @@ class Walsh(FrameDetector):
         parts = np.split(sums, range(first, sums.shape[1], _REFRESH_FRAMES), axis=1)
         scores = np.hstack([self._previous, *map(self._score, parts)])
         self._previous = scores[:, -1:]
-        return np.minimum(scores[:, 1:], scores[:, :-1])
+        return np.asarray(np.minimum(scores[:, 1:], scores[:, :-1]))
 
     def _whitened_sums(self, sizes: Floats, live: Mask) -> Floats:
         """From channels x coefficients x frames. Not a number where a frame cannot be judged."""
