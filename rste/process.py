@@ -4,7 +4,10 @@ import ctypes
 import gc
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from types import ModuleType
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 # With less, every block of a large array gets fresh pages, which costs a third of the speed.
@@ -30,3 +33,22 @@ def settle() -> None:
     """Spare the collector the libraries' objects: looking through them stalls every thread."""
     gc.collect()
     gc.freeze()
+
+
+@contextmanager
+def put_off(module: str) -> Iterator[None]:
+    """Meanwhile, a function that is imported from this module loads it only when called."""
+    stand_in = _StandIn(module)
+    sys.modules.setdefault(module, stand_in)
+    try:
+        yield
+    finally:
+        if sys.modules[module] is stand_in:
+            del sys.modules[module]
+
+
+class _StandIn(ModuleType):
+    def __getattr__(self, name: str) -> Callable[..., object]:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return lambda *args, **kwargs: getattr(import_module(self.__name__), name)(*args, **kwargs)

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
+from rste import process
 from rste.errors import RsteError
 from rste.fs import DiskFileSystem
 from rste.fs.configs import ConfigStore
@@ -76,8 +77,9 @@ def _load_libraries() -> None:
 
     Later, that would stall the event loop, or fail because the disk has.
     """
-    for name in ("scipy.signal", "encodings.idna", "rste.formats.packed_waveform"):
-        import_module(name)
+    with process.put_off("scipy.stats"):  # 20 MB, for a function of scipy.signal that we never call
+        for name in ("scipy.signal", "encodings.idna", "rste.formats.packed_waveform"):
+            import_module(name)
 
 
 def open_folder(folder: Path) -> Context:
