@@ -35,6 +35,13 @@ def settle() -> None:
     gc.freeze()
 
 
+def give_back_memory() -> None:
+    """A steady process would keep a call's garbage for days, and glibc all the pages below it."""
+    gc.collect()
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 @contextmanager
 def put_off(module: str) -> Iterator[None]:
     """Meanwhile, a function that is imported from this module loads it only when called."""

@@ -13,6 +13,8 @@ from rste.terminal import ask_password, say, until_stopped
 
 log = logging.getLogger(__name__)
 
+_GIVE_BACK_EVERY_S = 5
+
 directory_argument = click.argument(
     "directory", metavar="DIR", type=click.Path(file_okay=False, path_type=Path)
 )
@@ -72,7 +74,9 @@ async def _run(directory: Path) -> None:
         process.settle()
         stopped = asyncio.create_task(until_stopped())
         watchdog.gave_up.add_done_callback(lambda _: stopped.cancel())
-        await asyncio.wait([stopped])
+        while not stopped.done():
+            process.give_back_memory()
+            await asyncio.wait([stopped], timeout=_GIVE_BACK_EVERY_S)
     if watchdog.gave_up.done():
         raise RsteError(f"restarting a task does not help: {watchdog.gave_up.result()}")
     log.info("station stopped")

@@ -29,8 +29,11 @@ _ALWAYS_WRITTEN = {"input", "array", "origin", "class", "snr", "depth_km"}
 
 
 class Part(BaseModel):
-    # Keys from a later release are carried along, not refused.
-    model_config = ConfigDict(frozen=True, extra="allow", populate_by_name=True)
+    # Keys from a later release are carried along, not refused. Values, which seldom come twice,
+    # stay out of the parser's cache.
+    model_config = ConfigDict(
+        frozen=True, extra="allow", populate_by_name=True, cache_strings="keys"
+    )
 
     @model_serializer(mode="wrap")
     def _without_unknowns(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:

@@ -23,7 +23,7 @@ _MOST_UNINDEXED = 300
 _MOST_TRIES = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Event:
     """What a list of events needs, without reading every report again."""
 
