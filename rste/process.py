@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 
@@ -23,7 +24,7 @@ def prepare() -> None:
     sys.setswitchinterval(_TURN_S)
     # Left alone, glibc keeps for each thread as much memory as its largest job ever took.
     with suppress(AttributeError):  # another C library
-        mallopt = ctypes.CDLL(None).mallopt
+        mallopt = _c_library().mallopt
         mallopt(_M_ARENA_MAX, 1)
         mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
         mallopt(_M_TRIM_THRESHOLD, _SPARE_BYTES)
@@ -39,7 +40,12 @@ def give_back_memory() -> None:
     """A steady process would keep a call's garbage for days, and glibc all the pages below it."""
     gc.collect()
     with suppress(AttributeError):
-        ctypes.CDLL(None).malloc_trim(0)
+        _c_library().malloc_trim(0)
+
+
+@cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
 
 
 @contextmanager
