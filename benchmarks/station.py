@@ -36,7 +36,11 @@ from rste.times import from_iso
 
 DAY = Path(__file__).parents[2] / "shared/data/continuous/YA.UV10.00.HHZ.2010-09-01.mseed"
 # Channels, samples a second, seconds a packet.
-CASES = ((128, 200, 1), (1280, 200, 1), (8, 2500, 1), (128, 200, 0.5), (8, 2500, 0.5))
+CASES = (
+    *((128, 200, packet_s) for packet_s in (1, 0.5, 0.25)),
+    (1280, 200, 1),
+    *((8, 2500, packet_s) for packet_s in (1, 0.5, 0.25)),
+)
 RUNS = 3
 DURATION_S = 300  # with one earthquake, which every channel records
 PEER_PACKETS, PEER_BUFFER_S = 8, 30
